@@ -1,0 +1,55 @@
+package numa
+
+import (
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/twrun/twrun/internal/cgroup"
+)
+
+// UsableMemory returns the least of the machine's physical memory and the
+// limits of this process's cgroup and its ancestors, in bytes.
+func UsableMemory() int64 {
+	limit := cgroup.MemoryLimit(os.DirFS("/"))
+	var info unix.Sysinfo_t
+	if unix.Sysinfo(&info) != nil {
+		return limit
+	}
+	return min(limit, int64(info.Totalram)*int64(info.Unit))
+}
+
+// Residency returns the resident bytes of a live process by node. It counts
+// every page that the process has mapped in, shared ones and program text too.
+// It fails on a kernel without NUMA support.
+func Residency(pid int) (map[int]int64, error) {
+	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/numa_maps", pid))
+	if err != nil {
+		return nil, err
+	}
+	return parseResidency(string(text)), nil
+}
+
+// parseResidency sums lines that end as "N0=2 N1=5 kernelpagesize_kB=4". The
+// kernel escapes spaces and "=" in file names, so none can pass for a count.
+func parseResidency(text string) map[int]int64 {
+	resident := map[int]int64{}
+	for line := range strings.Lines(text) {
+		counts, size, _ := strings.Cut(line, " kernelpagesize_kB=")
+		pageBytes := kibibytes(size)
+		if pageBytes == 0 {
+			pageBytes = int64(os.Getpagesize())
+		}
+		for field := range strings.FieldsSeq(counts) {
+			key, value, _ := strings.Cut(field, "=")
+			node, isNode := strings.CutPrefix(key, "N")
+			if pages, err := strconv.ParseInt(value, 10, 64); isNode && err == nil && parseID(node) >= 0 {
+				resident[parseID(node)] += pages * pageBytes
+			}
+		}
+	}
+	return resident
+}
