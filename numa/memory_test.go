@@ -20,7 +20,7 @@ func mapPages(t *testing.T, pages int) (mem []byte, node int) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { unix.Munmap(mem) })
+	t.Cleanup(func() { _ = unix.Munmap(mem) })
 	// The node of a page that exists is one that this process may use.
 	if node, err = NodeOf(mem); err != nil {
 		t.Fatal(err)
