@@ -1,0 +1,159 @@
+package event
+
+import "math"
+
+// crowd is the most entries that are worth sorting by insertion.
+const crowd = 24
+
+// sortBucket empties the list that ends at tail into the run, in order, and returns its length.
+//
+// Times within a bucket are near uniform, so one counting pass over twice as many bins as entries leaves
+// almost nothing for the insertion pass to do, and neither has branches that are hard to predict.
+func (q *Queue) sortBucket(tail uint32, day float64) int {
+	n := 0
+	for at := tail; at != 0; {
+		var entries []Entry
+		entries, at = q.lastChunk(at)
+		n += len(entries)
+	}
+	q.run.Reserve(n + 1)
+	q.counts.Reserve(2*n + 1)
+	run, counts := q.run.Items[:n], q.counts.Items[:2*n+1]
+	clear(counts)
+
+	origin, scale, bins := q.origin, q.scale, float64(2*n)
+	// The conversion forbids a fused multiply-add, which would round unlike Push.
+	bin := func(t float64) int { return int((float64((t-origin)*scale) - day) * bins) }
+	for at := tail; at != 0; {
+		var entries []Entry
+		entries, at = q.lastChunk(at)
+		for i := range entries {
+			counts[bin(entries[i].Time)]++
+		}
+	}
+	var sum, largest uint32
+	for i, count := range counts {
+		counts[i] = sum
+		sum += count
+		largest |= count
+	}
+	for at := tail; at != 0; {
+		var entries []Entry
+		entries, at = q.takeChunk(at)
+		for _, e := range entries {
+			place := &counts[bin(e.Time)]
+			run[*place] = e
+			*place++
+		}
+	}
+
+	if largest < 8 {
+		q.insertionSort(run)
+		return n
+	}
+	from := uint32(0)
+	for _, to := range counts {
+		if to-from > 1 {
+			q.sortCrowd(run[from:to])
+		}
+		from = to
+	}
+	return n
+}
+
+func (q *Queue) insertionSort(run []Entry) {
+	for i := 1; i < len(run); i++ {
+		if run[i].Time > run[i-1].Time {
+			continue
+		}
+		e, j := run[i], i
+		for ; j > 0 && (e.Time < run[j-1].Time || e.Time == run[j-1].Time && q.before(&e, &run[j-1])); j-- {
+			run[j] = run[j-1]
+		}
+		run[j] = e
+	}
+}
+
+// The parts of a key, in the order in which they count.
+const (
+	byTime = iota
+	byDepth
+	bySent
+	bySender
+)
+
+// sortCrowd sorts entries whose times are equal or close, in linear time.
+// While it works, the bits of an entry's Time hold the part of its key in hand.
+func (q *Queue) sortCrowd(run []Entry) {
+	q.scratch.Reserve(len(run))
+	q.sortFrom(run, byTime)
+	for i := range run {
+		run[i].Time = q.pool.At(run[i].Slot).Time
+	}
+}
+
+func digits(e *Entry) uint64 { return math.Float64bits(e.Time) }
+
+func (q *Queue) sortFrom(run []Entry, part int) {
+	var varying uint64
+	for i := range run {
+		// Times are never negative, so their bits are in the same order as their values.
+		switch e := q.pool.At(run[i].Slot); part {
+		case byDepth:
+			run[i].Time = math.Float64frombits(uint64(e.Depth))
+		case bySent:
+			run[i].Time = e.Sent
+		case bySender:
+			run[i].Time = math.Float64frombits(uint64(e.Sender)<<32 | uint64(e.N))
+		}
+		varying |= digits(&run[i]) ^ digits(&run[0])
+	}
+	if varying != 0 {
+		sortDigits(run, q.scratch.Items[:len(run)], varying)
+	}
+	for from, to := 0, 1; part < bySender && from < len(run); from, to = to, to+1 {
+		for to < len(run) && digits(&run[to]) == digits(&run[from]) {
+			to++
+		}
+		if to-from > 1 {
+			q.sortFrom(run[from:to], part+1)
+		}
+	}
+}
+
+// sortDigits is a radix sort that skips the bytes in which no two entries differ.
+func sortDigits(run, spare []Entry, varying uint64) {
+	if len(run) <= crowd {
+		for i := 1; i < len(run); i++ {
+			e, j := run[i], i
+			for ; j > 0 && digits(&e) < digits(&run[j-1]); j-- {
+				run[j] = run[j-1]
+			}
+			run[j] = e
+		}
+		return
+	}
+	from, to := run, spare
+	for shift := 0; shift < 64; shift += 8 {
+		if uint8(varying>>shift) == 0 {
+			continue
+		}
+		var starts [256]uint32
+		for i := range from {
+			starts[uint8(digits(&from[i])>>shift)]++
+		}
+		var sum uint32
+		for i := range starts {
+			starts[i], sum = sum, sum+starts[i]
+		}
+		for i := range from {
+			place := &starts[uint8(digits(&from[i])>>shift)]
+			to[*place] = from[i]
+			*place++
+		}
+		from, to = to, from
+	}
+	if &from[0] != &run[0] {
+		copy(run, from)
+	}
+}
