@@ -1,0 +1,161 @@
+// Package layout owns what the engine knows about the memory of a model's types.
+//
+// It admits only types that can be copied as bytes, and marks the bits that carry meaning, so that padding and
+// placement-dependent handles never reach a digest or a comparison.
+package layout
+
+import (
+	"fmt"
+	"reflect"
+	"unsafe"
+)
+
+// Span is the handle of a growable array: a ring of Cap elements in an LP's store.
+// A struct of a `[0]T` field followed by a Span is a container of T.
+type Span struct {
+	Ref, Cap  uint32
+	Head, Len uint32
+}
+
+// Container is a growable array inside a type.
+type Container struct {
+	Offset  uintptr
+	Name    string
+	Element *Layout
+}
+
+// Layout describes one type. Fields tagged `twrun:"handle"` are left out of Mask.
+type Layout struct {
+	Type       reflect.Type
+	Words      int
+	Mask       []uint64 // for each word, the bits that carry meaning
+	Containers []Container
+	Handles    bool // it holds a container or a timer, which mean something only to their own entity
+}
+
+// Of describes t, or names the field that makes it unfit. Only state may hold handles.
+func Of(t reflect.Type, state bool, maxBytes int) (*Layout, error) {
+	if t.Size() > uintptr(maxBytes) {
+		return nil, fmt.Errorf("%v takes %d bytes and the limit is %d: keep bulk data in an engine.Slice, or in read-only data that the handlers share", t, t.Size(), maxBytes)
+	}
+	l := &Layout{Type: t, Words: int(t.Size()+7) / 8}
+	l.Mask = make([]uint64, l.Words)
+	w := walker{l, state, maxBytes}
+	name := t.Name()
+	if name == "" {
+		name = "value"
+	}
+	return l, w.walk(t, 0, name)
+}
+
+type walker struct {
+	*Layout
+	state    bool
+	maxBytes int
+}
+
+func isContainer(t reflect.Type) bool {
+	return t.Kind() == reflect.Struct && t.NumField() == 2 && t.Field(1).Type == reflect.TypeFor[Span]()
+}
+
+func isHandle(f reflect.StructField) bool { return f.Tag.Get("twrun") == "handle" }
+
+func (w walker) walk(t reflect.Type, offset uintptr, path string) error {
+	switch {
+	case t.Kind() >= reflect.Bool && t.Kind() <= reflect.Complex128:
+		for b := offset; b < offset+t.Size(); b++ {
+			w.Mask[b/8] |= 0xff << (b % 8 * 8) // both supported architectures are little-endian
+		}
+	case t.Kind() == reflect.Array:
+		for i := range t.Len() {
+			name := path
+			if t.Elem().Kind() > reflect.Complex128 {
+				name = fmt.Sprintf("%s[%d]", path, i)
+			}
+			if err := w.walk(t.Elem(), offset+uintptr(i)*t.Elem().Size(), name); err != nil {
+				return err
+			}
+		}
+	case isContainer(t):
+		if err := w.handle(path); err != nil {
+			return err
+		}
+		element, err := Of(t.Field(0).Type.Elem(), false, w.maxBytes)
+		if err != nil {
+			return fmt.Errorf("in the elements of %s: %w", path, err)
+		}
+		w.Containers = append(w.Containers, Container{offset + t.Field(1).Offset, path, element})
+	case t.Kind() == reflect.Struct:
+		return w.fields(t, offset, path)
+	default:
+		return fmt.Errorf("%s has type %v, which holds a pointer and so cannot be saved or sent: use numbers, arrays and structs; engine.Slice, Queue, PriorityQueue or Map for state that grows; an index into shared read-only data for text", path, t)
+	}
+	return nil
+}
+
+func (w walker) fields(t reflect.Type, offset uintptr, path string) error {
+	for f := range t.Fields() {
+		var err error
+		switch {
+		case isHandle(f):
+			err = w.handle(path)
+		case isContainer(f.Type): // the engine's own wrapping is of no interest to a modeller
+			err = w.walk(f.Type, offset+f.Offset, path)
+		case f.Name != "_":
+			err = w.walk(f.Type, offset+f.Offset, path+"."+f.Name)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (w walker) handle(path string) error {
+	if !w.state {
+		return fmt.Errorf("%s is a timer or a container, which can only be part of an entity's state, not of a message or another container", path)
+	}
+	w.Handles = true
+	return nil
+}
+
+// Word returns the meaningful bits of word i of the value at p, which need be neither aligned nor whole words long.
+func (l *Layout) Word(p unsafe.Pointer, i int) uint64 {
+	var word uint64
+	value := unsafe.Slice((*byte)(p), l.Type.Size())
+	copy(unsafe.Slice((*byte)(unsafe.Pointer(&word)), 8), value[i*8:])
+	return word & l.Mask[i]
+}
+
+// Difference is the first field in which two values differ.
+type Difference struct{ Field, First, Second string }
+
+// Compare finds the first field in which the values at a and b differ, containers aside.
+func (l *Layout) Compare(a, b unsafe.Pointer) (Difference, bool) {
+	for i := range l.Words {
+		if l.Word(a, i) != l.Word(b, i) {
+			return compare(l.Type, a, b, "")
+		}
+	}
+	return Difference{}, false
+}
+
+func compare(t reflect.Type, a, b unsafe.Pointer, path string) (d Difference, differ bool) {
+	switch {
+	case isContainer(t):
+	case t.Kind() == reflect.Array:
+		for i := 0; i < t.Len() && !differ; i++ {
+			offset := uintptr(i) * t.Elem().Size()
+			d, differ = compare(t.Elem(), unsafe.Add(a, offset), unsafe.Add(b, offset), fmt.Sprintf("%s[%d]", path, i))
+		}
+	case t.Kind() == reflect.Struct:
+		for f := range t.Fields() {
+			if !differ && f.Name != "_" && !isHandle(f) && f.Type.Size() > 0 {
+				d, differ = compare(f.Type, unsafe.Add(a, f.Offset), unsafe.Add(b, f.Offset), path+"."+f.Name)
+			}
+		}
+	case unsafe.String((*byte)(a), t.Size()) != unsafe.String((*byte)(b), t.Size()):
+		return Difference{path, fmt.Sprint(reflect.NewAt(t, a).Elem()), fmt.Sprint(reflect.NewAt(t, b).Elem())}, true
+	}
+	return d, differ
+}
