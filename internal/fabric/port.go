@@ -1,0 +1,126 @@
+package fabric
+
+import (
+	"math/bits"
+	"sync/atomic"
+
+	"github.com/twrun/twrun/reduce"
+	"github.com/twrun/twrun/shm"
+)
+
+// mostPolled is the most incoming rings that an LP polls. With more, senders knock.
+const mostPolled = 4
+
+// Port is one LP's links: it implements lp.Links.
+type Port struct {
+	*Fabric
+	lp        int
+	producers []shm.Producer // by peer; only those with a link are set
+	consumers []shm.Consumer
+	knocked   peers // senders whose rings may not be empty
+	unacked   peers // senders from whom something has been read
+	unwoken   peers
+	fence     atomic.Uint32
+}
+
+// peers is a set of LPs.
+type peers [MaxLPs / 64]uint64
+
+func (p *peers) add(lp int) { p[lp/64] |= 1 << (lp % 64) }
+
+// drain yields the members and removes them. One at which the loop breaks stays.
+func (p *peers) drain(yield func(lp int) bool) {
+	for i := range p {
+		for ; p[i] != 0; p[i] &= p[i] - 1 {
+			if !yield(i*64 + bits.TrailingZeros64(p[i])) {
+				return
+			}
+		}
+	}
+}
+
+// Port returns an LP's links. Only that LP may use them.
+func (f *Fabric) Port(lp int) *Port {
+	n := len(f.Successors)
+	p := &Port{Fabric: f, lp: lp, producers: make([]shm.Producer, n), consumers: make([]shm.Consumer, n)}
+	for _, to := range f.Successors[lp] {
+		p.producers[to] = shm.NewProducer(f.ring(lp, to), f.RingWords)
+	}
+	for _, from := range f.predecessors[lp] {
+		p.consumers[from] = shm.NewConsumer(f.ring(from, lp), f.RingWords)
+	}
+	return p
+}
+
+// Send implements lp.Links.
+func (p *Port) Send(to int, words []uint64) int {
+	n := p.producers[to].Write(words, p.RecordWords)
+	if n > 0 {
+		if len(p.predecessors[to]) > mostPolled {
+			// This follows the ring's count, and the receiver clears it before reading that, so none is missed.
+			p.porches[to].knocks[p.lp/64].Or(1 << (p.lp % 64))
+		}
+		p.unwoken.add(to)
+	}
+	return n
+}
+
+// Receive implements lp.Links.
+func (p *Port) Receive(buffer []uint64) int {
+	if senders := p.predecessors[p.lp]; len(senders) <= mostPolled {
+		for _, from := range senders {
+			p.knocked.add(from)
+		}
+	} else {
+		for i := range (len(p.consumers) + 63) / 64 {
+			if knocks := &p.porches[p.lp].knocks[i]; knocks.Load() != 0 {
+				p.knocked[i] |= knocks.Swap(0)
+			}
+		}
+	}
+	filled := 0
+	for from := range p.knocked.drain {
+		if n := p.consumers[from].Read(buffer[filled:]); n > 0 {
+			p.unacked.add(from)
+			filled += n
+		}
+		if filled == len(buffer) {
+			break
+		}
+	}
+	return filled
+}
+
+// Acknowledge implements lp.Links.
+func (p *Port) Acknowledge() {
+	for from := range p.unacked.drain {
+		p.consumers[from].Release()
+		p.unwoken.add(from)
+	}
+}
+
+// Wake implements lp.Links.
+func (p *Port) Wake() {
+	if p.unwoken == (peers{}) {
+		return
+	}
+	p.fence.Store(0) // see shm.Bell
+	for lp := range p.unwoken.drain {
+		p.Bell(lp).Ring()
+	}
+}
+
+// Consumed implements lp.Links.
+func (p *Port) Consumed(to int) uint64 { return p.producers[to].Consumed() }
+
+// Cycles implements lp.Links.
+func (p *Port) Cycles() uint64 { return p.Board.Cycles() }
+
+// Publish implements lp.Links.
+func (p *Port) Publish(isv *reduce.ISV) { p.Board.Publish(p.lp, isv) }
+
+// Reduce implements lp.Links.
+func (p *Port) Reduce() bool { return p.Dedicated || p.Board.TryCycle() }
+
+// Read implements lp.Links.
+func (p *Port) Read(osv *reduce.OSV) { p.Board.Read(p.lp, osv) }

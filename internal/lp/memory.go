@@ -1,0 +1,62 @@
+package lp
+
+import "github.com/twrun/twrun/internal/event"
+
+// An LP speculates at most so far, whatever its memory limit: more would only leave the cache, and
+// make the peak memory depend on the longest stall.
+const (
+	historyBytes  = 4 << 20
+	historyEvents = 64 // or this many of its largest states
+)
+
+// room is how many more bytes the LP may spend on speculation. It is negative when it has spent too many.
+//
+// The budget shrinks with the free memory of the LP and its successors (the thesis's mapping ix). That throttles a
+// source, and keeps all senders together from taking more than a quarter of what a receiver has left.
+func (l *LP) room() int64 {
+	m := &l.m
+	used := m.Used()
+	if used > m.Memory {
+		return -1
+	}
+	budget := min(l.historyCap, max(m.Memory-max(used, l.view.Memory), 0)/int64(4*(l.Senders+1)))
+	events := int(l.Executed-l.Committed-l.RolledBack) + l.mail.copies
+	return budget - int64(m.Journal.Bytes()+m.HeldBytes()+events*m.EventBytes()+8*l.mail.backlog)
+}
+
+// allowance returns how many events the LP may run now.
+func (l *LP) allowance() int {
+	switch {
+	case !l.runnable():
+		return 0
+	case l.room() < 0 && !l.giveBack():
+		return 0
+	case len(l.m.Halts) > 0:
+		return 1 // so that each is checked against the halt
+	}
+	return l.view.Quantum
+}
+
+// giveBack makes room for the event at GVT by undoing all later ones, and reports whether it may now run.
+//
+// Only the LP that holds GVT back may do this. Any other could undo what a newer GVT has already made final.
+func (l *LP) giveBack() bool {
+	if l.next != l.view.GVT || l.mail.stuck {
+		return false
+	}
+	rollbacks := l.Rollbacks
+	l.undoFrom(l.next.Successor())
+	l.cancelOvertaken(&event.Never)
+	l.commit()
+	if l.Rollbacks != rollbacks {
+		l.busy = true
+		return false // the antimessages go first
+	}
+	if l.m.Used() > l.m.Memory {
+		l.m.Sweep()
+	}
+	if used := l.m.Used(); used > l.m.Memory {
+		l.err, l.busy = l.m.OutOfMemory(used), true
+	}
+	return l.err == nil
+}

@@ -1,0 +1,28 @@
+package lp
+
+// eventDoomed reports whether the event in hand will be undone by something that has arrived for its entity
+// (thesis, appendix II). What arrived stays in the inbox for the next exchange.
+func (l *LP) eventDoomed() bool {
+	inbox, key := &l.mail.inbox, l.m.Key()
+	for l.fetch() {
+	}
+	for index := 0; index < inbox.Len && !l.preempted; index += l.m.Pool.Stride {
+		record := recordAt(inbox.Items, index)
+		l.preempted = record.Entity == key.Entity && (record.Before(key) || record.Next&antiFlag != 0 && record.Key == *key)
+	}
+	l.m.Attention = l.m.Attention || l.preempted
+	return l.preempted
+}
+
+// abandon undoes the event in hand, whose handler was told that it could give up. Doing so here and now makes
+// that safe, whatever becomes of the message that doomed it.
+func (l *LP) abandon() {
+	l.preempted = false
+	l.Preempted++
+	for l.lazy.candidates.Len > 0 {
+		l.recall(l.lazy.candidates.Pop(), l.m.Key())
+	}
+	began := l.beginRollback()
+	l.unwind(l.m.Slot)
+	l.endRollback(began)
+}

@@ -1,0 +1,121 @@
+// Package protocol owns the rules that tell an LP whether to run its next events now or wait, and AutoSlope.
+//
+// A protocol affects only speed. Whatever it decides, the LP rolls back what was wrong, and always runs the
+// event at GVT, so no protocol can change the result or stop the run.
+package protocol
+
+import (
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+
+	"github.com/twrun/twrun/reduce"
+)
+
+// Counts is what an LP has done so far.
+type Counts struct {
+	Executed, Committed, RolledBack uint64 // events
+	Rollbacks                       uint64
+	WaitSeconds, RollbackSeconds    float64
+}
+
+// View is what a protocol knows when it decides.
+type View struct {
+	reduce.OSV
+	Counts
+	Clock float64 // σ
+	Next  float64 // η; always finite
+
+	Now        float64 // seconds on the LP's clock
+	Waited     float64 // seconds since its last event
+	Batch      int     // events in its last quantum; a delay per event is owed for each
+	RolledBack bool    // it has rolled back since its last event
+
+	Quantum      int     // events that it would run at once
+	EventSeconds float64 // what an event has cost lately
+	Spacing      float64 // the virtual time between its committed events lately; 0 until known
+	MemoryLimit  int64   // to which OSV.Memory compares
+}
+
+// Decision is a protocol's answer. The LP asks again after every exchange, so a wait can be cut short.
+type Decision struct {
+	// Wait is how many more seconds to wait. +Inf means until the view changes. At 0 the next event runs.
+	Wait float64
+	// Horizon lets the rest of the quantum run too, as far as the events are earlier than it.
+	Horizon float64
+	// Hold keeps the messages of these events from other LPs. A held message goes once its cause is before GVT,
+	// or was at a time earlier than the Release of a later decision.
+	Hold    bool
+	Release float64
+}
+
+// Forever is a Wait that only news can end, and a Horizon or Release that holds nothing back.
+var Forever = math.Inf(1)
+
+// Protocol is one LP's rule. Decide must not allocate.
+type Protocol interface {
+	Decide(v *View) Decision
+}
+
+// Observer is a Protocol that is told of every message from another LP, antimessages aside.
+type Observer interface {
+	Arrived(from int, time, now float64)
+}
+
+// RollbackWatcher is a Protocol that reads OSV.RollingBack, which is computed only if one does.
+type RollbackWatcher interface {
+	WatchesRollbacks() bool
+}
+
+// Place is where a protocol runs.
+type Place struct {
+	LP, LPs   int
+	Lookahead float64 // the model's
+	Seed      uint64
+}
+
+// Sequential is the name that selects the sequential engine instead of a protocol.
+const Sequential = "sequential"
+
+type entry struct {
+	name   string
+	sloped bool // it uses the slope, so AutoSlope tunes it
+	make   func(Settings, Place) (Protocol, error)
+}
+
+var table = []entry{
+	{"eta", true, newETA},
+	{"timewarp", false, newTimeWarp},
+}
+
+func find(name string) (entry, bool) {
+	if i := slices.IndexFunc(table, func(e entry) bool { return e.name == name }); i >= 0 {
+		return table[i], true
+	}
+	return entry{}, false
+}
+
+// Names lists the protocols, the default first.
+func Names() []string {
+	var names []string
+	for _, e := range table {
+		names = append(names, e.name)
+	}
+	return slices.Insert(names, 1, Sequential)
+}
+
+// New returns one LP's instance of a protocol, or says why it cannot run.
+func New(name string, settings Settings, place Place) (Protocol, error) {
+	e, ok := find(name)
+	if !ok {
+		return nil, fmt.Errorf("unknown protocol %q: choose from %s", name, strings.Join(Names(), ", "))
+	}
+	return e.make(settings, place)
+}
+
+// Sloped reports whether a protocol uses the slope.
+func Sloped(name string, _ Settings) bool {
+	e, _ := find(name)
+	return e.sloped
+}
