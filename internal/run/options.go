@@ -1,0 +1,108 @@
+package run
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/twrun/twrun/internal/params"
+	"github.com/twrun/twrun/internal/protocol"
+	"github.com/twrun/twrun/internal/units"
+)
+
+// Options say how to run a model. Each field is a flag of `twrun run`, and its zero value means the flag's
+// default, except that Seed is taken as it is. Only End, Warmup and Seed can change the result.
+type Options struct {
+	LPs      int           `flag:"lps" short:"n" min:"0" max:"512" help:"LP processes (default from the usable cores)"`
+	Protocol string        `flag:"-"`
+	Seed     uint64        `help:"seed of every random stream"`
+	End      float64       `min:"0" max:"inf" help:"events at this time or later do not run (default the model's)"`
+	Warmup   float64       `min:"0" help:"statistics ignore what happens before this time (default the model's)"`
+	Timeout  time.Duration `min:"0" help:"stop at a GVT after this much real time, such as 30s"`
+	Memory   units.Bytes   `min:"0" help:"limit on each LP's events, history and buffers, such as 256MiB (default half of usable memory, shared out)"`
+
+	// Output gets the model's committed output, and Trace a CSV line for each committed event. Nil drops them.
+	Output, Trace io.Writer `flag:"-"`
+
+	// Slope is ETA's seconds of delay per unit of virtual time. At 0, AutoSlope chooses.
+	Slope     float64 `flag:"-"`
+	Cancel    string  `oneof:"aggressive,lazy" help:"cancellation"`
+	SaveEvery int     `min:"0" max:"1000" help:"save an entity's state at every so many of its events, and coast forward after a rollback"`
+	Quantum   int     `min:"0" max:"1000000" help:"events between exchanges with the other LPs (default self-sizing)"`
+	protocol.Settings
+
+	Reducer     string `oneof:"auto,dedicated,shared" help:"whether the reducer has a core to itself"`
+	Bind        string `help:"core, none, or a list of CPUs such as 0-3,8"`
+	Placement   string `oneof:"compact,spread" help:"how LPs are laid over caches, nodes and packages"`
+	SMT         bool   `help:"let the default number of LPs count sibling threads"`
+	NoHugePages bool   `help:"do not ask for transparent huge pages"`
+	Pprof       string "help:\"write a CPU profile of each LP into this `directory`\""
+
+	Backend string `oneof:"shm,testbed,goroutines" help:"pinned processes, a simulated multiprocessor, or goroutines for the race detector"`
+	Costs   string "help:\"the testbed's cost `profile`: server, cluster1995 or unit, then any changes, as in server,latency=2us\""
+	Chaos   uint64 "help:\"on the testbed, upset the timing at random from this `seed` and audit the engine throughout\""
+
+	// Warn is told of notes and warnings as they arise. It may be nil.
+	Warn func(message string)
+
+	zeroed []string // flags that were given as 0, which does not mean the default
+}
+
+// Flags adds the flags of the options. After parsing, call the function returned.
+func Flags(flags *pflag.FlagSet, o *Options) (parsed func() error, err error) {
+	*o = Options{Protocol: protocol.Names()[0], Seed: 1, Cancel: "aggressive", SaveEvery: 1, Reducer: "auto", Bind: "core", Placement: "compact", Backend: "shm"}
+	flags.StringVar(&o.Protocol, "protocol", o.Protocol, strings.Join(protocol.Names(), ", "))
+	slope := flags.String("slope", "auto", "auto, or `seconds` of delay per unit of virtual time")
+	err = errors.Join(flags.SetAnnotation("protocol", params.Choices, protocol.Names()), params.Bind(flags, o))
+	return func() error {
+		if *slope != "auto" {
+			var err error
+			if o.Slope, err = strconv.ParseFloat(*slope, 64); err != nil {
+				return fmt.Errorf("--slope is %q, but must be auto or a number of seconds", *slope)
+			}
+			o.zeroed = append(o.zeroed, "slope")
+		}
+		for _, name := range []string{"end", "warmup"} {
+			if flags.Changed(name) {
+				o.zeroed = append(o.zeroed, name)
+			}
+		}
+		for name, value := range map[string]int{"lps": o.LPs, "save-every": o.SaveEvery} {
+			if flags.Changed(name) && value < 1 {
+				return fmt.Errorf("--%s is %d, but must be at least 1", name, value)
+			}
+		}
+		return nil
+	}, err
+}
+
+// given reports whether an option whose zero means the default has been set.
+func (o *Options) given(flag string, value float64) bool {
+	return value != 0 || slices.Contains(o.zeroed, flag)
+}
+
+// minMemory leaves room for the rings and a few of the largest events.
+const minMemory = 64 << 10
+
+func (o *Options) check() error {
+	if o.Protocol == "" {
+		o.Protocol = protocol.Names()[0]
+	}
+	switch {
+	case !slices.Contains(protocol.Names(), o.Protocol):
+		return fmt.Errorf("--protocol is %s, but must be one of %s", o.Protocol, strings.Join(protocol.Names(), ", "))
+	case !(o.Slope >= 0 && o.Slope <= 1e100):
+		return fmt.Errorf("--slope is %v, but must be auto or a number of seconds from 0 to 1e100", o.Slope)
+	case o.Memory > 0 && o.Memory < minMemory:
+		return fmt.Errorf("--memory is %v, but must be at least %v", o.Memory, units.Bytes(minMemory))
+	case o.Backend != "testbed" && (o.Costs != "" || o.Chaos != 0):
+		return errors.New("--costs and --chaos need --backend testbed")
+	}
+	return params.Check(o)
+}
