@@ -1,0 +1,133 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math"
+
+	"github.com/twrun/twrun/internal/catalog"
+	"github.com/twrun/twrun/internal/partition"
+	"github.com/twrun/twrun/internal/sim"
+	"github.com/twrun/twrun/internal/stream"
+)
+
+// ID names an entity among all kinds. Ids count from 0, in the order in which the kinds were made.
+type ID uint32
+
+// Builder is what a model's build function describes it to. A mistake in any call fails the build.
+type Builder struct {
+	model  *sim.Model
+	inputs *catalog.Inputs
+	err    error
+}
+
+func newBuilder(name string, inputs *catalog.Inputs) *Builder {
+	return &Builder{model: &sim.Model{Name: name, End: math.Inf(1)}, inputs: inputs}
+}
+
+func (b *Builder) failf(format string, args ...any) {
+	if b.err == nil {
+		b.err = fmt.Errorf(format, args...)
+	}
+}
+
+func (b *Builder) finish() (*sim.Model, error) {
+	m := b.model
+	if b.err == nil && m.Entities == 0 {
+		b.err = errors.New("the model has no entities: make some with engine.NewKind")
+	}
+	for _, link := range m.Links {
+		if link.From >= m.Entities || link.To >= m.Entities {
+			b.failf("there is a link from entity %d to %d, but the ids are 0 to %d", link.From, link.To, m.Entities-1)
+		}
+	}
+	for id := range m.Weights {
+		if id >= m.Entities {
+			b.failf("there is a weight for entity %d, but the ids are 0 to %d", id, m.Entities-1)
+		}
+	}
+	if b.err != nil {
+		return nil, b.err
+	}
+	m.Seal()
+	return m, nil
+}
+
+func (b *Builder) amount(what string, value, most float64) float64 {
+	if !(value >= 0 && value <= most) {
+		b.failf("the model's %s is %v, but must be a finite number that is not negative", what, value)
+	}
+	return math.Abs(value)
+}
+
+// End sets the default end time: events at that time or later do not run. Without one, a run lasts while there are events.
+func (b *Builder) End(time float64) { b.model.End = b.amount("end time", time, math.Inf(1)) }
+
+// Warmup sets the default time before which statistics ignore what happens.
+func (b *Builder) Warmup(time float64) {
+	b.model.Warmup = b.amount("warm-up time", time, math.MaxFloat64)
+}
+
+// Lookahead promises that no entity sends to another with a smaller delay. Sends to itself are free of it.
+// LPs then wait less, and the conservative protocol can run. A send that breaks the promise is an error.
+func (b *Builder) Lookahead(delay float64) {
+	b.model.Lookahead = b.amount("lookahead", delay, math.MaxFloat64)
+}
+
+// Link declares that one entity may send to another. A model that declares any link must declare them all,
+// except from an entity to itself. The engine then keeps linked entities on the same LP where it can.
+func (b *Builder) Link(from, to ID) {
+	b.model.Links = append(b.model.Links, partition.Edge{From: uint32(from), To: uint32(to), Weight: 1})
+}
+
+// Weight says how busy an entity is expected to be, where 1 is the default. The engine balances the LPs by it.
+func (b *Builder) Weight(entity ID, weight float64) {
+	if b.model.Weights == nil {
+		b.model.Weights = map[uint32]float64{}
+	}
+	b.model.Weights[uint32(entity)] = b.amount("weight", weight, math.MaxFloat64)
+}
+
+// Partition replaces the engine's choice of which LP, from 0 to lps-1, runs each entity. It affects only speed.
+func (b *Builder) Partition(lp func(entity ID, lps int) int) {
+	b.model.Partition = func(entity uint32, lps int) int { return lp(ID(entity), lps) }
+}
+
+// LPs is for benchmarks whose very size is the number of LPs. It returns the number that the user asked for,
+// even of a sequential run, and otherwise makes `preferred` that number.
+func (b *Builder) LPs(preferred int) int {
+	if b.model.LPs = b.inputs.LPs; b.model.LPs == 0 {
+		b.model.LPs = preferred
+	}
+	return b.model.LPs
+}
+
+// Costs sets the default of the --costs flag, for a benchmark that belongs with a certain simulated machine.
+func (b *Builder) Costs(profile string) { b.model.Profile = profile }
+
+// ReadText reads an input file as UTF-8 with \n line ends, however it was saved. The LP processes get the very text
+// that the launcher read, so the file may be a pipe.
+func (b *Builder) ReadText(path string) (string, error) { return b.inputs.ReadText(path) }
+
+// Notef tells the user something about the model, on standard error and in the result's notes.
+func (b *Builder) Notef(format string, args ...any) {
+	b.model.Notes = append(b.model.Notes, fmt.Sprintf(format, args...))
+}
+
+// File is an output file besides the model's main output.
+type File struct{ channel uint32 }
+
+// File adds an output file that starts with a header. If record is not nil, it writes each [File.Write] in place of
+// the bytes themselves. It is called in one process, for committed events in their order, so it may keep state.
+func (b *Builder) File(path, header string, record func(w io.Writer, time float64, data []byte) error) File {
+	b.model.Files = append(b.model.Files, sim.File{Path: path, Header: header, Record: record})
+	return File{uint32(stream.FirstFile + len(b.model.Files) - 1)}
+}
+
+// Write adds bytes to the file once the event commits. The zero File drops them.
+func (f File) Write(c *Context, data []byte) {
+	if f.channel != 0 {
+		copy(c.m.Write(f.channel, len(data)), data)
+	}
+}

@@ -1,0 +1,19 @@
+// Package engine is the one package that a modeller imports. A model is entities with state, and handlers that
+// react to events by changing that state and sending more events. The engine runs the handlers on every core and
+// gives exactly the result of running them one by one in time order.
+//
+// [Define] names a model and gives the function that builds it from a [Builder]: it makes each [Kind] of entity and
+// sets its handlers. A handler does everything through its [Context]. [Main] turns the model into a program, and
+// [Run] runs it from Go code or a test.
+//
+// # The one rule
+//
+// A handler may be run ahead of certainty, undone, and run again, in any of several processes. So it must depend
+// only on its entity's state, its message, its Context and data that nothing changes after the build, and it must
+// change only that state. No variables outside the state, no clock, no global random source, no map iteration.
+// `twrun check` finds handlers that break the rule.
+//
+// States and messages are plain values: numbers, booleans, arrays and structs. A state may also hold a [Timer] and
+// the containers [Slice], [Queue], [PriorityQueue] and [Map]. Output, statistics, errors and [Context.Stop] take
+// effect only when their event is certain.
+package engine

@@ -1,0 +1,113 @@
+package engine
+
+import (
+	"reflect"
+	"regexp"
+	"time"
+	"unsafe"
+
+	"github.com/twrun/twrun/internal/layout"
+	"github.com/twrun/twrun/internal/sim"
+)
+
+// Kind is a set of entities, numbered from 0, that each have a state of type S and receive messages of type M.
+// States start as zero values.
+type Kind[S, M any] struct{ k sim.Kind }
+
+// kindName is what needs no quoting in a trace.
+var kindName = regexp.MustCompile(`^\pL[\pL\pN_. -]*$`)
+
+// NewKind adds count entities to a model.
+func NewKind[S, M any](b *Builder, name string, count int) *Kind[S, M] {
+	m := b.model
+	kind := &Kind[S, M]{sim.Kind{Name: name, Index: uint32(len(m.Kinds)), First: m.Entities}}
+	var err error
+	if kind.k.State, err = layout.Of(reflect.TypeFor[S](), true, sim.MaxStateBytes); err != nil {
+		b.failf("the state of kind %s: %w", name, err)
+	}
+	if kind.k.Message, err = layout.Of(reflect.TypeFor[M](), false, sim.MaxMessageBytes); err != nil {
+		b.failf("the message of kind %s: %w", name, err)
+	}
+	switch {
+	case !kindName.MatchString(name):
+		b.failf("a kind is named %q, but a name must start with a letter and go on with letters, digits, spaces, _ . or -", name)
+	case len(m.Kinds) == sim.MaxKinds:
+		b.failf("kind %s is one more than the %d that a model may have", name, sim.MaxKinds)
+	case count < 0 || count > sim.MaxEntities-int(m.Entities):
+		b.failf("kind %s has %d entities, but a model may have from 1 to %d in all", name, count, sim.MaxEntities)
+	default:
+		kind.k.Count = uint32(count)
+		m.Kinds, m.Entities = append(m.Kinds, &kind.k), m.Entities+uint32(count)
+	}
+	kind.OnEvent(func(c *Context, _ *S, _ M) { c.m.Failf("kind %s got an event but has no OnEvent handler", name) })
+	return kind
+}
+
+// Len returns the number of entities.
+func (k *Kind[S, M]) Len() int { return int(k.k.Count) }
+
+// ID returns the id of entity i. If there is no such entity, it returns an id that no model has.
+func (k *Kind[S, M]) ID(i int) ID {
+	if uint(i) >= uint(k.k.Count) {
+		return sim.MaxEntities
+	}
+	return ID(k.k.First) + ID(i)
+}
+
+// OnStart sets the handler that runs once for each entity, at time 0 and before any event.
+func (k *Kind[S, M]) OnStart(handler func(c *Context, state *S)) {
+	k.k.Start = callHandlerOnce(k.k.First, handler)
+}
+
+// OnEvent sets the handler of the entities' events.
+func (k *Kind[S, M]) OnEvent(handler func(c *Context, state *S, message M)) {
+	k.k.Handle = callHandler(k.k.First, handler)
+}
+
+// OnFinish sets the handler that runs once for each entity after the last event, at the time when the run ended.
+// It can write output and report results, but not send. It does not run if the run failed.
+func (k *Kind[S, M]) OnFinish(handler func(c *Context, state *S)) {
+	k.k.Finish = callHandlerOnce(k.k.First, handler)
+}
+
+// The engine knows a handler's frames on the stack by the name callHandler. The casts are sound because a Context is
+// a Machine and nothing else, and the machine lays states and messages out by the types S and M.
+
+func callHandler[S, M any](first uint32, handler func(*Context, *S, M)) func(*sim.Machine, unsafe.Pointer, unsafe.Pointer) {
+	return func(m *sim.Machine, state, message unsafe.Pointer) {
+		m.Index = int(m.Entity - first)
+		handler((*Context)(unsafe.Pointer(m)), (*S)(state), *(*M)(message))
+	}
+}
+
+func callHandlerOnce[S any](first uint32, handler func(*Context, *S)) func(*sim.Machine, unsafe.Pointer) {
+	return func(m *sim.Machine, state unsafe.Pointer) {
+		m.Index = int(m.Entity - first)
+		handler((*Context)(unsafe.Pointer(m)), (*S)(state))
+	}
+}
+
+// Send sends a message to entity `to` of this kind, to arrive after a delay, which may be 0. Events at the same time
+// run in a fixed order, in which causes come before effects and one sender's messages stay in order.
+func (k *Kind[S, M]) Send(c *Context, to int, delay float64, message M) {
+	*(*M)(c.m.Post(&k.k, to, delay)) = message
+}
+
+// SetTimer sends a message to the entity itself, which must be of this kind, so that the timer can cancel it.
+// If the timer is already pending, this moves it.
+func (k *Kind[S, M]) SetTimer(c *Context, timer *Timer, delay float64, message M) {
+	*(*M)(timer.t.Set(&c.m, &k.k, delay)) = message
+}
+
+// SaveCost makes every saving of a state of this kind take that much longer. It is for synthetic workloads.
+func (k *Kind[S, M]) SaveCost(d time.Duration) { k.k.SaveSeconds = d.Seconds() }
+
+// Timer is an event that an entity can cancel or move. It belongs in the entity's state, and is set with
+// [Kind.SetTimer]. The zero value is not pending.
+type Timer struct{ t sim.Timer }
+
+// Cancel stops the timer, and reports whether it was pending.
+func (t *Timer) Cancel(c *Context) bool { return t.t.Cancel(&c.m) }
+
+// Due returns the time at which the timer will fire, and whether it will.
+func (t *Timer) Due(c *Context) (time float64, pending bool) { return t.t.Due(&c.m) }

@@ -1,0 +1,134 @@
+package engine
+
+import (
+	"bytes"
+	"context"
+	"encoding/gob"
+	"fmt"
+	"os"
+	"reflect"
+	"runtime"
+
+	"github.com/spf13/pflag"
+
+	"github.com/twrun/twrun/internal/catalog"
+	"github.com/twrun/twrun/internal/cli"
+	"github.com/twrun/twrun/internal/launch"
+	"github.com/twrun/twrun/internal/params"
+	"github.com/twrun/twrun/internal/results"
+	"github.com/twrun/twrun/internal/run"
+	"github.com/twrun/twrun/internal/sim"
+)
+
+// Model is a model with parameters of type P.
+type Model[P any] struct {
+	definition *catalog.Definition
+	defaults   P
+}
+
+// Define names a model. Keep the result in a package-level variable, so that the LP processes have it too.
+//
+// P is a struct of exported fields. Each number, boolean, string and time.Duration becomes a flag, named as the field
+// in lower case with dashes. Tags adjust it: help, flag (another name, or "-" for none), and the bounds min, max,
+// above and oneof (a list with commas).
+//
+// Every process calls build, so it must give the same model each time for the same parameters and files.
+func Define[P any](name, summary string, defaults P, build func(b *Builder, p P) error) *Model[P] {
+	_, file, line, _ := runtime.Caller(1)
+	definition := &catalog.Definition{Name: name, Summary: summary, Site: fmt.Sprintf("%s:%d", file, line)}
+	definition.Flags = func(flags *pflag.FlagSet) (func() ([]byte, error), error) {
+		p := defaults
+		if err := checkParams[P](); err != nil {
+			return nil, err
+		}
+		return func() ([]byte, error) { return encode(p) }, params.Bind(flags, &p)
+	}
+	definition.Build = func(encoded []byte, inputs *catalog.Inputs) (*sim.Model, error) {
+		var p P
+		if err := gob.NewDecoder(bytes.NewReader(encoded)).Decode(&p); err != nil {
+			return nil, err
+		}
+		b := newBuilder(name, inputs)
+		if err := build(b, p); err != nil {
+			return nil, err
+		}
+		return b.finish()
+	}
+	catalog.Register(definition)
+	return &Model[P]{definition, defaults}
+}
+
+// Defaults returns the default parameters.
+func (m *Model[P]) Defaults() P { return m.defaults }
+
+// Name returns the model's name.
+func (m *Model[P]) Name() string { return m.definition.Name }
+
+func checkParams[P any]() error {
+	t := reflect.TypeFor[P]()
+	if t.Kind() != reflect.Struct {
+		return fmt.Errorf("a model's parameters must be a struct, not %v", t)
+	}
+	return params.Portable(t)
+}
+
+func encode[P any](p P) ([]byte, error) {
+	if err := checkParams[P](); err != nil {
+		return nil, err
+	}
+	if err := params.Check(&p); err != nil {
+		return nil, err
+	}
+	var encoded bytes.Buffer
+	err := gob.NewEncoder(&encoded).Encode(&p)
+	return encoded.Bytes(), err
+}
+
+// Main makes a program of a model, with the flags of `twrun run` and the commands check and analyze.
+// It should be all that main does. It does not return.
+func Main[P any](m *Model[P]) {
+	Init()
+	os.Exit(cli.Execute(cli.Program(m.definition)))
+}
+
+// Init must be the first thing in the main of a program that calls [Run]. The LPs are that same program started
+// again, and in them Init does their work and exits. [Main] and tests do not need it.
+func Init() { launch.Serve() }
+
+// Run runs a model. If ctx ends first, the run stops at a consistent time, and its result says so.
+//
+// When a handler fails, the error is a [*Fault], and the result describes the run up to that event.
+// For most other errors the result is nil.
+func Run[P any](ctx context.Context, m *Model[P], p P, options Options) (*Result, error) {
+	encoded, err := encode(p)
+	if err != nil {
+		return nil, run.Input(err)
+	}
+	prepared, err := run.Prepare(m.definition, encoded, options)
+	if err != nil {
+		return nil, err
+	}
+	return prepared.Run(ctx)
+}
+
+// Options say how to run a model. The zero value runs it under ETA on the usable cores, with seed 0.
+//
+// Each flag of `twrun run` is a field: LPs, Protocol, Seed, End, Warmup, Timeout, Memory (in bytes), Slope, Cancel,
+// Reducer, Bind, Backend and so on. Output and Trace are io.Writers, and nil drops them.
+type Options = run.Options
+
+// Result is what a run did: the fields of `twrun run --json`, such as StopReason, EndTime, Committed, RolledBack,
+// WallSeconds, Digest, PerLP, and the model's own Results.
+type Result = run.Result
+
+// LPResult is one LP's part of a [Result].
+type LPResult = run.LPResult
+
+// Values are a model's results: numbers under paths of names. Get(path...) returns one, or NaN, and All ranges over them.
+type Values = results.Values
+
+// Fault is the error of a run whose handler panicked or failed: its Entity, Time, Message and Stack.
+type Fault = sim.Fault
+
+// ErrInput is matched by the errors that come of bad options, parameters or input files.
+var ErrInput = run.ErrInput

@@ -1,0 +1,116 @@
+package engine
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/twrun/twrun/internal/sim"
+	"github.com/twrun/twrun/internal/stats"
+)
+
+// statistic is the index of an accumulator, plus 1 so that one never declared can be told.
+type statistic uint32
+
+func (b *Builder) statistic(typ stats.Type, path []string) statistic {
+	b.model.Statistics = append(b.model.Statistics, sim.Statistic{Type: typ, Path: slices.Clone(path)})
+	return statistic(len(b.model.Statistics))
+}
+
+func (s statistic) record(c *Context, bits uint64) {
+	if s == 0 {
+		c.m.Failf("the statistic was not made by the Builder")
+	}
+	c.m.Record(uint32(s-1), bits)
+}
+
+func (s statistic) observe(c *Context, value float64) {
+	if !(math.Abs(value) <= stats.MaxValue) {
+		c.m.Failf("a statistic was given %v: it takes numbers up to %v in size", value, stats.MaxValue)
+	}
+	s.record(c, math.Float64bits(value))
+}
+
+func (s statistic) total(r *Summary) *stats.Total { return &r.s.Totals[s-1] }
+
+// Counter is a sum of integers.
+//
+// Like every statistic, it can be shared by any entities, counts only committed events from the warm-up time on,
+// and is exact, so its value is the same to the last bit however the model is run. It appears in the results under
+// its path; with no path it is only for [Builder.Summarize].
+type Counter struct{ s statistic }
+
+// Counter makes a counter.
+func (b *Builder) Counter(path ...string) Counter { return Counter{b.statistic(stats.Counter, path)} }
+
+// Add adds n.
+func (s Counter) Add(c *Context, n int) { s.s.record(c, uint64(n)) }
+
+// Value returns the sum.
+func (s Counter) Value(r *Summary) int64 { return s.s.total(r).Count }
+
+// Tally sums up observations. Its results are count, mean, stddev, min and max.
+type Tally struct{ s statistic }
+
+// Tally makes a tally.
+func (b *Builder) Tally(path ...string) Tally { return Tally{b.statistic(stats.Tally, path)} }
+
+// Add adds an observation.
+func (s Tally) Add(c *Context, value float64) { s.s.observe(c, value) }
+
+// Count returns the number of observations.
+func (s Tally) Count(r *Summary) int64 { return s.s.total(r).Count }
+
+// Mean returns their mean, or NaN if there were none.
+func (s Tally) Mean(r *Summary) float64 { return s.s.total(r).Mean() }
+
+// Histogram is a Tally with quantiles, and needs no range or bins. It adds the results p50, p90, p95 and p99.
+type Histogram struct{ Tally }
+
+// Histogram makes a histogram.
+func (b *Builder) Histogram(path ...string) Histogram {
+	return Histogram{Tally{b.statistic(stats.Histogram, path)}}
+}
+
+// Quantile returns the value below which a share q of the observations lie. It is exact for integers up to 256,
+// and within 0.8% for other sizes from 1e-38 to 1e38.
+func (s Histogram) Quantile(r *Summary, q float64) float64 { return s.s.total(r).Quantile(q) }
+
+// Level is a quantity that starts at 0 and changes in steps, such as the length of a queue.
+// Its result is its mean over time.
+type Level struct{ s statistic }
+
+// Level makes a level.
+func (b *Builder) Level(path ...string) Level { return Level{b.statistic(stats.Level, path)} }
+
+// Add changes the level from now on.
+func (s Level) Add(c *Context, change float64) {
+	if c.m.Now > stats.MaxValue {
+		c.m.Failf("a level cannot change after time %v", stats.MaxValue)
+	}
+	s.s.observe(c, change)
+}
+
+// Mean returns the time-weighted mean from the warm-up time to the end, or NaN if no time passed.
+func (s Level) Mean(r *Summary) float64 { return s.s.total(r).TimeMean(r.s.Warmup, r.s.End) }
+
+// Summary is a finished run's statistics, gathered from all LPs.
+type Summary struct{ s *sim.Summary }
+
+// Summarize sets a function that derives more results once the run is over. An error fails the run.
+func (b *Builder) Summarize(summarize func(r *Summary) error) {
+	b.model.Summarize = func(s *sim.Summary) error { return summarize(&Summary{s}) }
+}
+
+// End returns the time at which the run ended: its end time if it had one and reached it or ran out of events,
+// and else the time of its last event.
+func (r *Summary) End() float64 { return r.s.End }
+
+// Duration returns the time over which the statistics counted, from the warm-up time to the end.
+func (r *Summary) Duration() float64 { return max(r.s.End-r.s.Warmup, 0) }
+
+// Report sets one of the run's results.
+func (r *Summary) Report(value float64, path ...string) { r.s.Values.Set(value, path...) }
+
+// Notef tells the user something about the run.
+func (r *Summary) Notef(format string, args ...any) { r.s.Note(fmt.Sprintf(format, args...)) }
