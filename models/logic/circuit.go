@@ -1,0 +1,191 @@
+package logic
+
+import "slices"
+
+// role is what a cell does. Each role is one kind of entity.
+type role uint8
+
+const (
+	inputRole role = iota
+	flipFlopRole
+	gateRole
+	probeRole
+	roles
+)
+
+// probeWidth is how many neighbouring outputs one probe watches. Wider probes
+// mean fewer events a cycle, but more wires that must cross between LPs.
+const probeWidth = 8
+
+// circuit is a netlist laid out for simulation. It is read-only once made.
+//
+// A cell knows its inputs only as the sum of the weights of those that are high.
+// The weights are 1 where only their number matters, as in an AND gate, and
+// powers of two for a LUT or a probe. So the sum is always a row of a truth
+// table, and a gate of any width has a state of one word.
+type circuit struct {
+	cells   []cell // numbered as the entities are: by role, then inputs in file order and gates in level order
+	first   [roles + 1]int32
+	wires   []wire
+	tables  []uint8
+	names   []string // of the net that each cell drives; probes have none
+	resting []state  // with every input and flip-flop at 0
+	outputs int
+}
+
+type cell struct {
+	wiresFrom, wiresTo int32 // its fan-out in circuit.wires
+	table              int32 // its row 0 in circuit.tables
+	sources            int32 // the different nets that it reads
+}
+
+type wire struct {
+	to     int32 // a cell
+	weight int32
+	role   role // of that cell
+}
+
+// state is all that changes in a cell.
+type state struct {
+	Sum   int32 // of the weights of the inputs that are high
+	Value uint8 // of its net
+	Due   bool  // it has sent itself an event to look at Sum
+}
+
+func (c *circuit) count(r role) int { return int(c.first[r+1] - c.first[r]) }
+
+func (c *circuit) fanOut(id int32) []wire {
+	return c.wires[c.cells[id].wiresFrom:c.cells[id].wiresTo]
+}
+
+// wanted returns the value that the inputs of a gate or flip-flop call for.
+func (c *circuit) wanted(id int32, s *state) uint8 { return c.tables[c.cells[id].table+s.Sum] }
+
+func newCircuit(n *netlist) *circuit {
+	c := &circuit{outputs: len(n.outputs), names: make([]string, len(n.nets))}
+	netOf := slices.Grow(slices.Clone(n.inputs), len(n.nets))
+	c.first[flipFlopRole] = int32(len(netOf))
+	for id := range n.nets {
+		if n.nets[id].driver == flipFlop {
+			netOf = append(netOf, int32(id))
+		}
+	}
+	c.first[gateRole] = int32(len(netOf))
+	netOf = append(netOf, n.order...)
+	c.first[probeRole] = int32(len(netOf))
+	c.first[roles] = c.first[probeRole] + int32((len(n.outputs)+probeWidth-1)/probeWidth)
+	c.cells = make([]cell, c.first[roles])
+
+	cellOf := make([]int32, len(n.nets))
+	placed := map[tableKey]int32{}
+	for id, index := range netOf {
+		w := &n.nets[index]
+		cellOf[index], c.names[id] = int32(id), w.name
+		key := tableKey{w.table, int32(len(w.operands)), w.driver}
+		table, ok := placed[key]
+		if !ok {
+			table = int32(len(c.tables))
+			placed[key], c.tables = table, key.appendRows(c.tables)
+		}
+		c.cells[id].table = table
+	}
+	c.connect(func(visit func(from int32, w wire)) { c.eachPin(n, netOf, cellOf, visit) })
+	c.resting = make([]state, len(c.cells))
+	c.settle(c.resting, make([]int32, len(c.cells)))
+	return c
+}
+
+type tableKey struct {
+	lut      string
+	operands int32
+	driver   driver
+}
+
+// appendRows adds the driver's value for each sum of its inputs.
+func (k tableKey) appendRows(rows []uint8) []uint8 {
+	if k.driver == lutGate {
+		return append(rows, k.lut...)
+	}
+	for high := range k.operands + 1 {
+		var value bool
+		switch k.driver {
+		case andGate, nandGate, flipFlop:
+			value = high == k.operands
+		case orGate, norGate:
+			value = high > 0
+		case xorGate, xnorGate:
+			value = high%2 == 1
+		}
+		if inverted := k.driver == nandGate || k.driver == norGate || k.driver == xnorGate; value != inverted {
+			rows = append(rows, 1)
+		} else {
+			rows = append(rows, 0)
+		}
+	}
+	return rows
+}
+
+// eachPin visits the inputs of every cell in turn.
+func (c *circuit) eachPin(n *netlist, netOf, cellOf []int32, visit func(from int32, w wire)) {
+	for id, index := range netOf {
+		reader := &n.nets[index]
+		w := wire{to: int32(id), weight: 1, role: gateRole}
+		if reader.driver == flipFlop {
+			w.role = flipFlopRole
+		}
+		for _, operand := range reader.operands {
+			visit(cellOf[operand], w)
+			if reader.driver == lutGate {
+				w.weight *= 2
+			}
+		}
+	}
+	for i, output := range n.outputs {
+		visit(cellOf[output], wire{c.first[probeRole] + int32(i/probeWidth), 1 << (i % probeWidth), probeRole})
+	}
+}
+
+// connect groups the pins by the cell that drives them. A net that enters one
+// cell twice becomes one wire, of the two weights together.
+func (c *circuit) connect(eachPin func(visit func(from int32, w wire))) {
+	eachPin(func(from int32, _ wire) { c.cells[from].wiresTo++ })
+	var total int32
+	for i := range c.cells {
+		pins := c.cells[i].wiresTo
+		c.cells[i].wiresFrom, c.cells[i].wiresTo = total, total
+		total += pins
+	}
+	c.wires = make([]wire, total)
+	eachPin(func(from int32, w wire) {
+		if out := c.fanOut(from); len(out) > 0 && out[len(out)-1].to == w.to {
+			out[len(out)-1].weight += w.weight
+			return
+		}
+		c.wires[c.cells[from].wiresTo] = w
+		c.cells[from].wiresTo++
+		c.cells[w.to].sources++
+	})
+}
+
+// settle brings every gate up to date without delays, and counts the changes.
+func (c *circuit) settle(states []state, changes []int32) {
+	for id := c.first[gateRole]; id < c.first[probeRole]; id++ {
+		if c.wanted(id, &states[id]) != states[id].Value {
+			c.flip(states, changes, id)
+		}
+	}
+}
+
+func (c *circuit) flip(states []state, changes []int32, id int32) {
+	sign := states[id].flip()
+	changes[id]++
+	for _, w := range c.fanOut(id) {
+		states[w.to].Sum += sign * w.weight
+	}
+}
+
+// flip inverts the value, and returns 1 if it rose and -1 if it fell.
+func (s *state) flip() int32 {
+	s.Value ^= 1
+	return 2*int32(s.Value) - 1
+}

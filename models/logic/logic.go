@@ -1,0 +1,89 @@
+// Package logic simulates a gate-level circuit from a .bench netlist. Every gate
+// has a delay of one time unit, and the D flip-flops share one clock, whose
+// period is long enough for the circuit to settle.
+//
+// Its invariant is that a message travels along a wire only when the wire's
+// value changes. No entity serves the whole circuit: the clock is a rule that
+// each flip-flop knows, each input makes its own stimulus, and many small probes
+// write the output lines between them.
+package logic
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/twrun/twrun/engine"
+)
+
+// Params are the model's flags. Netlist is required, with either Vectors or Cycles.
+type Params struct {
+	Netlist string `help:"the circuit, a .bench file"`
+	Vectors string `help:"file with a line for each clock cycle, holding a 0 or 1 for each INPUT"`
+	Cycles  int    `help:"run this many cycles of random vectors, in place of --vectors" min:"0"`
+	VCD     string `help:"write the waveform of every net to this VCD file" flag:"vcd"`
+}
+
+// Model is the logic simulator. Its output has a line for each cycle, with the
+// settled value of each OUTPUT before that cycle's clock edge.
+var Model = engine.Define("logic", "gate-level circuit from a .bench netlist", Params{}, build)
+
+// maxTime is the limit below which a float64 holds every half unit exactly.
+const maxTime = 1 << 52
+
+func build(b *engine.Builder, p Params) error {
+	switch {
+	case p.Netlist == "":
+		return errors.New("logic needs a circuit: give --netlist FILE")
+	case p.Vectors == "" && p.Cycles == 0:
+		return errors.New("logic needs input vectors: give --vectors FILE, or --cycles N for at least one random vector")
+	case p.Vectors != "" && p.Cycles != 0:
+		return errors.New("give --vectors or --cycles, not both: a vector file has one line for each cycle")
+	}
+	n, err := readFile(b, p.Netlist, parseBench)
+	if err != nil {
+		return err
+	}
+	// The last gate changes at time depth, and its readers hear of it one unit later.
+	s := &simulation{circuit: newCircuit(n), cycles: p.Cycles, period: n.depth + 2}
+	if p.Vectors != "" {
+		s.vectors, err = readFile(b, p.Vectors, func(text string) (*vectors, error) { return parseVectors(text, len(n.inputs)) })
+		if err != nil {
+			return err
+		}
+		s.cycles = s.vectors.cycles
+	}
+	if s.cycles > maxTime/s.period {
+		return fmt.Errorf("%d cycles are too many: this circuit's time stays exact for at most %d", s.cycles, maxTime/s.period)
+	}
+	s.declare(b)
+	if p.VCD != "" {
+		w := &waveform{simulation: s}
+		s.vcd = b.File(p.VCD, w.header(p.Netlist), w.record)
+	}
+	reportSize(b, s)
+	return nil
+}
+
+// readFile parses an input file, and puts its name before the line of an error.
+func readFile[T any](b *engine.Builder, path string, parse func(string) (*T, error)) (*T, error) {
+	text, err := b.ReadText(path)
+	if err != nil {
+		return nil, err
+	}
+	parsed, err := parse(text)
+	if err != nil {
+		return nil, fmt.Errorf("%s:%w", path, err)
+	}
+	return parsed, nil
+}
+
+func reportSize(b *engine.Builder, s *simulation) {
+	b.Summarize(func(r *engine.Summary) error {
+		r.Report(float64(s.period), "period")
+		r.Report(float64(s.count(inputRole)), "inputs")
+		r.Report(float64(s.outputs), "outputs")
+		r.Report(float64(s.count(flipFlopRole)), "flip_flops")
+		r.Report(float64(s.count(gateRole)), "gates")
+		return nil
+	})
+}
