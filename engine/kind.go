@@ -4,7 +4,6 @@ import (
 	"reflect"
 	"regexp"
 	"time"
-	"unsafe"
 
 	"github.com/twrun/twrun/internal/layout"
 	"github.com/twrun/twrun/internal/sim"
@@ -68,23 +67,6 @@ func (k *Kind[S, M]) OnEvent(handler func(c *Context, state *S, message M)) {
 // It can write output and report results, but not send. It does not run if the run failed.
 func (k *Kind[S, M]) OnFinish(handler func(c *Context, state *S)) {
 	k.k.Finish = callHandlerOnce(k.k.First, handler)
-}
-
-// The engine knows a handler's frames on the stack by the name callHandler. The casts are sound because a Context is
-// a Machine and nothing else, and the machine lays states and messages out by the types S and M.
-
-func callHandler[S, M any](first uint32, handler func(*Context, *S, M)) func(*sim.Machine, unsafe.Pointer, unsafe.Pointer) {
-	return func(m *sim.Machine, state, message unsafe.Pointer) {
-		m.Index = int(m.Entity - first)
-		handler((*Context)(unsafe.Pointer(m)), (*S)(state), *(*M)(message))
-	}
-}
-
-func callHandlerOnce[S any](first uint32, handler func(*Context, *S)) func(*sim.Machine, unsafe.Pointer) {
-	return func(m *sim.Machine, state unsafe.Pointer) {
-		m.Index = int(m.Entity - first)
-		handler((*Context)(unsafe.Pointer(m)), (*S)(state))
-	}
 }
 
 // Send sends a message to entity `to` of this kind, to arrive after a delay, which may be 0. Events at the same time

@@ -102,7 +102,11 @@ func (m *Machine) handling() bool {
 	return inHandler
 }
 
-const module = "github.com/twrun/twrun/"
+// sourceRoot is where the engine's files were when it was built. Files, unlike the names of functions, survive inlining.
+var sourceRoot = func() string {
+	_, file, _, _ := runtime.Caller(0)
+	return strings.TrimSuffix(file, "internal/sim/halt.go")
+}()
 
 // modelStack lists the frames between the engine's call of a handler and the handler's call back into the engine.
 // It leaves out addresses and arguments, which differ between processes.
@@ -114,9 +118,9 @@ func modelStack() (stack string, inHandler bool) {
 	for more := true; more; {
 		var f runtime.Frame
 		f, more = frames.Next()
-		own := strings.HasPrefix(f.Function, module+"internal/") || strings.HasPrefix(f.Function, module+"engine.")
+		own := strings.HasPrefix(f.File, sourceRoot+"internal/") || strings.HasPrefix(f.File, sourceRoot+"engine/")
 		switch {
-		case strings.Contains(f.Function, "callHandler"):
+		case f.File == sourceRoot+"engine/handler.go":
 			return text.String(), true
 		case strings.HasPrefix(f.Function, "runtime."), own && !strings.HasSuffix(f.File, "_test.go"):
 		default:
