@@ -27,6 +27,9 @@ type View struct {
 	Clock float64 // σ
 	Next  float64 // η; always finite
 
+	Unacknowledged float64 // υ, held messages included; +Inf if there is none
+	Held           float64 // the least time among held messages; +Inf if there is none
+
 	Now        float64 // seconds on the LP's clock
 	Waited     float64 // seconds since its last event
 	Batch      int     // events in its last quantum; a delay per event is owed for each
@@ -80,14 +83,21 @@ const Sequential = "sequential"
 
 type entry struct {
 	name   string
-	sloped bool // it uses the slope, so AutoSlope tunes it
 	make   func(Settings, Place) (Protocol, error)
+	sloped func(Settings) bool // it uses the slope, so AutoSlope tunes it; nil if it never does
+	flags  []string            // those of Settings that it reads
 }
 
 var table = []entry{
-	{"eta", true, newETA},
-	{"timewarp", false, newTimeWarp},
+	{"eta", newETA, func(Settings) bool { return true }, optimistic()},
+	{"timewarp", newTimeWarp, nil, optimistic()},
+	{"conservative", newConservative, nil, nil},
+	{"zeta", newZETA, Settings.linear, optimistic("m2", "ep-threshold", "ep-delay")},
+	{"npsi", newNPSI, Settings.linear, optimistic("m1", "m2", "ep-threshold", "ep-delay")},
 }
+
+// optimistic adds the flags that control risk to a protocol's own.
+func optimistic(flags ...string) []string { return append(flags, "risk", "risk-threshold") }
 
 func find(name string) (entry, bool) {
 	if i := slices.IndexFunc(table, func(e entry) bool { return e.name == name }); i >= 0 {
@@ -107,15 +117,22 @@ func Names() []string {
 
 // New returns one LP's instance of a protocol, or says why it cannot run.
 func New(name string, settings Settings, place Place) (Protocol, error) {
+	if err := Check(name, settings); err != nil {
+		return nil, err
+	}
 	e, ok := find(name)
 	if !ok {
-		return nil, fmt.Errorf("unknown protocol %q: choose from %s", name, strings.Join(Names(), ", "))
+		return nil, fmt.Errorf("%s is an engine of its own, and has no LPs to run a protocol", name)
 	}
-	return e.make(settings, place)
+	rule, err := e.make(settings, place)
+	if err != nil {
+		return nil, err
+	}
+	return limitRisk(rule, settings), nil
 }
 
 // Sloped reports whether a protocol uses the slope.
-func Sloped(name string, _ Settings) bool {
+func Sloped(name string, settings Settings) bool {
 	e, _ := find(name)
-	return e.sloped
+	return e.sloped != nil && e.sloped(settings)
 }

@@ -1,0 +1,18 @@
+package protocol
+
+import "errors"
+
+// conservative runs only the events that nothing can still precede.
+type conservative struct{}
+
+func newConservative(_ Settings, place Place) (Protocol, error) {
+	if place.Lookahead <= 0 {
+		return nil, errors.New("--protocol conservative needs lookahead, and this model declares none: a message could arrive " +
+			"with no delay, so only one event at a time would be safe. Give the model a least delay between entities " +
+			"(Builder.Lookahead), or use --protocol eta; with --risk none it sends no message that may be wrong")
+	}
+	return conservative{}, nil
+}
+
+// Decide leaves an event at Safe itself, as a message for that very time may come before it in the total order.
+func (conservative) Decide(v *View) Decision { return v.before(v.Safe) }

@@ -1,0 +1,36 @@
+package protocol
+
+import "math"
+
+// Defaults are in these measures of the run itself, so that they suit any unit of time and any cost of event.
+
+// quantumSpan is the virtual time that a quantum covers; 0 until known.
+func (v *View) quantumSpan() float64 { return float64(v.Quantum) * v.Spacing }
+
+// history is the number of events run and not yet committed.
+func (v *View) history() float64 { return float64(v.Executed - v.Committed - v.Counts.RolledBack) }
+
+// certain is the time before which nothing that the LP has run can be undone. Safe alone would not do: a pending
+// event of its own may yet reach an entity that has gone further.
+func (v *View) certain() float64 { return min(v.Safe, v.Next) }
+
+// through is the Horizon that admits the events at a time too. Without it a bound of 0 would admit none, and
+// simultaneous events would run one to an exchange.
+func through(time float64) float64 { return math.Nextafter(time, Forever) }
+
+// after waits until some seconds have passed since the last event, and then runs up to a horizon. As in
+// Figure 24 a rollback ends the wait.
+func (v *View) after(seconds, horizon float64) Decision {
+	if wait := seconds - v.Waited; wait > 0 && !v.RolledBack {
+		return Decision{Wait: wait}
+	}
+	return Decision{Horizon: horizon}
+}
+
+// before runs the events before a horizon, and waits for news if there are none.
+func (v *View) before(horizon float64) Decision {
+	if v.Next < horizon {
+		return Decision{Horizon: horizon}
+	}
+	return Decision{Wait: Forever}
+}
