@@ -106,8 +106,8 @@ inline cycle(me) {
 }
 
 /* A try-lock that fails changes nothing, so only success is a transition. */
-inline lockedCycle(me) {
-	d_step { FENCE(me) && !locked -> locked = true }
+inline lockedCycle(me, ready) {
+	d_step { ready && FENCE(me) && !locked -> locked = true }
 	cycle(me);
 	atomic { FENCE(me) -> locked = false }
 }
@@ -131,22 +131,18 @@ inline rollBack(t) {
 	hasSent[me] = hasSent[me] & BELOW(t)
 }
 
-/* Leaves the number of messages in j. */
-inline drain() {
-	j = 0;
-	do
-	:: ring[FROM(me)].tail > 0 ->
+inline receive() {
+	d_step { ring[FROM(me)].tail > 0 ->
 		check(nothing_below_bound, !osv[me].tsvt && !osv[me].gvt);
 		slots[FROM(me)] ? m;
 		ring[FROM(me)].tail--;
-		j++;
+		received++;
 #ifdef WITNESS
 		cancelled = cancelled || m > ANTI && HAS(done[me], TIME(m));
 #endif
 		rollBack(TIME(m));
 		pending[me] = (m > ANTI -> pending[me] & ~BIT(TIME(m)) : pending[me] | BIT(m))
-	:: else -> break
-	od
+	}
 }
 
 /* Storing the value that is already there could only cost a reader a retry, so it is left out. */
@@ -168,13 +164,13 @@ inline publish() {
 
 inline advanceConsumed() {
 	if
-	:: j > 0 -> buffer[me] ! CONSUMED, FROM(me), j, 0
+	:: received > 0 -> buffer[me] ! CONSUMED, FROM(me), received, 0; received = 0
 	:: else
 	fi
 }
 
 inline runEvent() {
-	d_step { pending[me] != 0 ->
+	d_step { pending[me] != 0 && received == 0 ->
 		e = 1;
 		do
 		:: !HAS(pending[me], e) -> e++
@@ -189,14 +185,13 @@ inline runEvent() {
 	}
 }
 
-/* Its only load is the ring's tail, and its stores are buffered, so nothing is lost by making it one transition. */
-inline exchange(drops) {
+/* It loads nothing, and its stores are buffered, so nothing is lost by making it one transition. */
+inline report(drops) {
 	d_step { ROOM(me, 3) && (!drops || expired[me] > 0) ->
 		if
 		:: drops -> held[me] = held[me] - expired[me]; expired[me] = 0
 		:: else
 		fi;
-		drain();
 #ifdef CONSUMED_FIRST
 		advanceConsumed(); publish()
 #else
@@ -207,14 +202,21 @@ inline exchange(drops) {
 
 /*
  * The engine's step takes these parts from top to bottom. Here they come in any
- * order, which includes that one and needs fewer states.
+ * order, which includes that one and needs fewer states. The one restriction is
+ * the engine's too: having received, an LP reports before it runs or sends anything.
  */
 proctype LP(byte me) {
 	bit eta = isv[me].eta, upsilon = true;	/* as last stored */
+	byte received;				/* since the consumed counter last advanced */
 
 	do
 	/* Flush sends. */
-	:: d_step { unflushed[me] > 0 && ROOM(me, 1) -> buffer[me] ! TAIL, me, unflushed[me], 0; unflushed[me] = 0 }
+	:: d_step { unflushed[me] > 0 && received == 0 && ROOM(me, 1) ->
+		buffer[me] ! TAIL, me, unflushed[me], 0;
+		unflushed[me] = 0
+	   }
+	/* Take in one message or antimessage. */
+	:: receive()
 	/* Having seen a message consumed, now or earlier, read the cycle count afresh. */
 	:: d_step { ring[me].consumed > 0 ->
 		ring[me].consumed--;
@@ -224,12 +226,12 @@ proctype LP(byte me) {
 		acked[me]++
 #endif
 	   }
-	/* Drop what has expired, if that was seen in time; drain; publish; advance the consumed counter. */
-	:: exchange(true)
-	:: exchange(false)
+	/* Drop what has expired, if that was seen in time; publish; advance the consumed counter. */
+	:: report(true)
+	:: report(false)
 	:: runEvent()
 #ifdef SHARED
-	:: lockedCycle(me)
+	:: lockedCycle(me, received == 0)
 #endif
 	od
 }
@@ -237,7 +239,7 @@ proctype LP(byte me) {
 proctype Reducer() {
 	do
 #ifdef SHARED
-	:: lockedCycle(LPS)
+	:: lockedCycle(LPS, true)
 #else
 	:: cycle(LPS)
 #endif
