@@ -76,6 +76,7 @@ var badVectors = []struct{ text, want string }{
 	{"011\n\n01\n", "3: the vector has 2 values but the netlist has 3 inputs"},
 	{"0110", "1: the vector has 4 values but the netlist has 3 inputs"},
 	{"011\n0 x 1", "2: value 2 of the vector is 'x'"},
+	{"0,1,1\n#DIV/0!,1,0\n", "2: value 1 of the vector is a spreadsheet's error"},
 	{"# nothing\n", "1: the file ends without a vector"},
 }
 
