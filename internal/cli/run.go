@@ -1,12 +1,18 @@
 package cli
 
 import (
+	"crypto/sha256"
 	"errors"
+	"fmt"
 	"io"
+	"maps"
+	"os"
+	"slices"
 
 	"github.com/spf13/pflag"
 
 	"github.com/twrun/twrun/internal/run"
+	"github.com/twrun/twrun/internal/units"
 )
 
 var runVerb = Verb{
@@ -16,8 +22,12 @@ var runVerb = Verb{
 
 The model's output goes to standard output, and the summary to standard error.`,
 	Setup: func(flags *pflag.FlagSet) Action {
+		var record recording
 		output := flags.String("output", "", "write the model's output to this `file` (default standard output, or dropped with --json)")
 		trace := flags.String("trace", "", "write every committed event to this CSV `file`")
+		flags.StringVar(&record.reportPath, "report", "", "plot the run over time in this HTML `file`")
+		flags.StringVar(&record.samplesPath, "samples", "", "write the numbers behind --report to this JSON `file`")
+		dry := flags.Bool("dry-run", false, "check the flags and build the model, but do not run it")
 		return func(call *Call) error {
 			var err error
 			if *output == "" && !call.JSON {
@@ -29,7 +39,17 @@ The model's output goes to standard output, and the summary to standard error.`,
 			if call.Options.Trace, err = call.destination("trace", *trace); err != nil {
 				return err
 			}
-			return runModel(call)
+			prepared, err := run.Prepare(call.Definition, call.Params, call.Options)
+			if err != nil {
+				return err
+			}
+			if err := record.check(prepared, *output, *trace); err != nil {
+				return Usage(err)
+			}
+			if *dry {
+				return printDryRun(call, prepared)
+			}
+			return runModel(call, prepared, &record)
 		}
 	},
 }
@@ -47,20 +67,49 @@ func (c *Call) destination(flag, path string) (io.Writer, error) {
 	return c.Out, nil
 }
 
-func runModel(call *Call) error {
-	prepared, err := run.Prepare(call.Definition, call.Params, call.Options)
-	if err != nil {
-		return err
-	}
+func runModel(call *Call, prepared *run.Prepared, record *recording) error {
 	line := showProgress(prepared, call)
+	record.start(prepared)
 	result, err := prepared.Run(call.Context)
 	line.clear()
 	switch {
 	case result == nil:
 		return err
 	case call.JSON:
-		return errors.Join(err, PrintJSON(call.Out, result))
+		err = errors.Join(err, PrintJSON(call.Out, result))
+	default:
+		printSummary(call.Err, result)
 	}
-	printSummary(call.Err, result)
+	return errors.Join(err, record.finish(result))
+}
+
+// DryRun is what `run --dry-run --json` prints. A sweep plans by it.
+type DryRun struct {
+	Model    string `json:"model"`
+	Entities uint32 `json:"entities"`
+	LPs      int    `json:"lps"`
+	// SizedByLPs says that the model itself changes with --lps, and so does its result.
+	SizedByLPs bool    `json:"sized_by_lps"`
+	Inputs     []Input `json:"inputs"`
+}
+
+// Input is a file that a model read.
+type Input struct {
+	Path   string `json:"path"`
+	SHA256 string `json:"sha256"` // of its text as UTF-8
+	Stream bool   `json:"stream"` // it is a pipe or the like, which another run could not read again
+}
+
+func printDryRun(call *Call, p *run.Prepared) error {
+	d := DryRun{Model: p.Job.Name, Entities: p.Model.Entities, LPs: len(p.Job.Plan.LPs), SizedByLPs: p.Model.LPs != 0, Inputs: []Input{}}
+	for _, path := range slices.Sorted(maps.Keys(p.Job.Inputs.Files)) {
+		info, err := os.Stat(path)
+		sum := sha256.Sum256([]byte(p.Job.Inputs.Files[path]))
+		d.Inputs = append(d.Inputs, Input{Path: path, SHA256: fmt.Sprintf("%x", sum), Stream: err != nil || !info.Mode().IsRegular()})
+	}
+	if call.JSON {
+		return PrintJSON(call.Out, d)
+	}
+	_, err := fmt.Fprintf(call.Err, "%s is ready to run\n  entities  %s\n  LPs       %d\n  end time  %v\n", d.Model, units.Count(uint64(d.Entities)), d.LPs, p.Model.End)
 	return err
 }

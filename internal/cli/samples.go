@@ -1,0 +1,235 @@
+package cli
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"math"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/twrun/twrun/internal/job"
+	"github.com/twrun/twrun/internal/lp"
+	"github.com/twrun/twrun/internal/protocol"
+	"github.com/twrun/twrun/internal/run"
+	"github.com/twrun/twrun/reduce"
+)
+
+// SamplesFormat is the version of the file that --samples writes.
+const SamplesFormat = 1
+
+// Samples is that file: one run over time.
+type Samples struct {
+	Format    int             `json:"format"`
+	Simulated bool            `json:"simulated"` // the samples' seconds are the testbed's
+	Run       json.RawMessage `json:"run"`       // as `run --json` prints it
+	Samples   []Sample        `json:"samples"`
+}
+
+// Sample is a run at one moment.
+type Sample struct {
+	Seconds float64    `json:"seconds"`
+	GVT     float64    `json:"gvt"`
+	Slope   float64    `json:"slope"`
+	PerLP   []LPSample `json:"per_lp"`
+}
+
+// LPSample is an LP at one moment. The counts are totals so far.
+type LPSample struct {
+	Lead        float64 `json:"lead"` // of its clock over GVT; 0 if it has no event to run
+	Committed   uint64  `json:"committed"`
+	Executed    uint64  `json:"executed"`
+	RolledBack  uint64  `json:"rolled_back"`
+	MemoryBytes int64   `json:"memory_bytes"`
+}
+
+// RendererVariable names, in the environment, the twrun that started a modeller's program. The program has no
+// plotting code, so it hands its samples to `twrun report`.
+const RendererVariable = "TWRUN_RENDERER"
+
+// Render, which only twrun sets, turns the content of a samples file into a page.
+var Render func(samples []byte) (page []byte, err error)
+
+// mostSamples is about as many as a plot has pixels. A long run has between half as many and this.
+const mostSamples = 512
+
+// recording samples a run for --report and --samples, if either is given.
+type recording struct {
+	reportPath, samplesPath string
+
+	simulated bool
+	samples   []Sample
+	gap       float64 // the least time between samples
+}
+
+func (r *recording) wanted() bool { return r.reportPath != "" || r.samplesPath != "" }
+
+// check finds out before the run what would keep the files from being written after it.
+func (r *recording) check(p *run.Prepared, otherOutputs ...string) error {
+	if r.reportPath != "" && Render == nil && os.Getenv(RendererVariable) == "" {
+		return fmt.Errorf("--report needs twrun, which has the plotting code: use 'twrun run %s --report FILE'", os.Args[0])
+	}
+	taken := slices.AppendSeq(otherOutputs, maps.Keys(p.Job.Inputs.Files))
+	for _, file := range p.Model.Files {
+		taken = append(taken, file.Path)
+	}
+	for _, path := range []string{r.reportPath, r.samplesPath} {
+		switch {
+		case path == "":
+			continue
+		case path == "-":
+			return errors.New("--report and --samples cannot go to standard output: name a file")
+		case slices.ContainsFunc(taken, func(other string) bool { return SameFile(path, other) }):
+			return fmt.Errorf("cannot write %s: it is an input or another output of this run", path)
+		}
+		if err := tryWriting(path); err != nil {
+			return fmt.Errorf("cannot write %s: %w", path, err)
+		}
+		taken = append(taken, path)
+	}
+	return nil
+}
+
+// SameFile reports whether two paths name one ordinary file, which need not exist yet.
+func SameFile(a, b string) bool {
+	infoA, errA := os.Stat(a)
+	infoB, errB := os.Stat(b)
+	if errA == nil && errB == nil {
+		return infoA.Mode().IsRegular() && os.SameFile(infoA, infoB)
+	}
+	infoA, errA = os.Stat(filepath.Dir(a))
+	infoB, errB = os.Stat(filepath.Dir(b))
+	return errA == nil && errB == nil && os.SameFile(infoA, infoB) && filepath.Base(a) == filepath.Base(b)
+}
+
+// tryWriting opens a file for writing, and leaves it as it was found.
+func tryWriting(path string) error {
+	if info, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
+		defer os.Remove(path)
+	} else if err == nil && !info.Mode().IsRegular() && !info.IsDir() {
+		return nil // the reader of a pipe would take this for the end
+	}
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o666)
+	if err != nil {
+		return err
+	}
+	return file.Close()
+}
+
+func (r *recording) start(p *run.Prepared) {
+	if !r.wanted() {
+		return
+	}
+	lps := len(p.Job.Plan.LPs)
+	r.samples = []Sample{{Slope: p.Job.Slope, PerLP: make([]LPSample, lps)}}
+	if r.simulated = p.Options.Backend == "testbed" && p.Job.Protocol != protocol.Sequential; !r.simulated {
+		p.Watch(run.Watcher{Every: time.Millisecond, Look: func(elapsed time.Duration, s *job.Snapshot) {
+			r.add(elapsed.Seconds(), &s.OSV, s.ISVs, p.Model.End)
+		}})
+		return
+	}
+	// Hours of simulated time can pass between two looks of a watcher, so the testbed is sampled from inside.
+	// That costs no simulated time, and gives the same samples every time.
+	isvs, linked := make([]reduce.ISV, lps), 0
+	p.Testbed.Tamper = func(links lp.Links) lp.Links {
+		t, clock := &tap{Links: links, isv: &isvs[linked]}, links.(lp.Clock)
+		t.read = func(osv *reduce.OSV) { r.add(clock.Now(), osv, isvs, p.Model.End) }
+		linked++
+		return t
+	}
+}
+
+// tap copies what passes between a testbed's LP and the reducer.
+type tap struct {
+	lp.Links
+	isv  *reduce.ISV
+	read func(*reduce.OSV)
+}
+
+func (t *tap) Publish(isv *reduce.ISV) {
+	t.Links.Publish(isv)
+	*t.isv = *isv
+}
+
+func (t *tap) Read(osv *reduce.OSV) {
+	t.Links.Read(osv)
+	t.read(osv)
+}
+
+// add takes a sample if one is due. When there are too many, it thins them out and takes fewer from then on.
+func (r *recording) add(seconds float64, osv *reduce.OSV, isvs []reduce.ISV, end float64) {
+	last := &r.samples[len(r.samples)-1]
+	if seconds <= last.Seconds+r.gap || osv.Outcome != reduce.Running || !(osv.GVT.Time < end) {
+		return
+	}
+	s := Sample{Seconds: seconds, GVT: max(osv.GVT.Time, last.GVT), Slope: osv.Slope, PerLP: make([]LPSample, len(isvs))}
+	for i, isv := range isvs {
+		s.PerLP[i] = LPSample{Committed: isv.Committed, Executed: isv.Executed, RolledBack: isv.RolledBack, MemoryBytes: isv.Memory}
+		if isv.Clock > s.GVT && !math.IsInf(isv.Clock, 1) {
+			s.PerLP[i].Lead = isv.Clock - s.GVT
+		}
+	}
+	if r.samples = append(r.samples, s); len(r.samples) < mostSamples {
+		return
+	}
+	r.gap = seconds / (mostSamples / 2)
+	kept := r.samples[:1]
+	for _, s := range r.samples[1:] {
+		if int(s.Seconds/r.gap) > int(kept[len(kept)-1].Seconds/r.gap) {
+			kept = append(kept, s)
+		}
+	}
+	r.samples = kept
+}
+
+// finish adds the state at the end, and writes the files.
+func (r *recording) finish(result *run.Result) error {
+	if !r.wanted() {
+		return nil
+	}
+	last := r.samples[len(r.samples)-1]
+	end := Sample{Seconds: result.WallSeconds, GVT: result.EndTime, Slope: result.Slope}
+	if r.simulated {
+		end.Seconds = result.VirtualSeconds
+	}
+	for i, lp := range result.PerLP {
+		end.PerLP = append(end.PerLP, LPSample{
+			Committed: lp.Committed, Executed: lp.Committed + lp.RolledBack, RolledBack: lp.RolledBack, MemoryBytes: last.PerLP[i].MemoryBytes,
+		})
+	}
+	file := Samples{Format: SamplesFormat, Simulated: r.simulated, Samples: append(r.samples, end)}
+	var err error
+	if file.Run, err = json.Marshal(result); err != nil {
+		return err
+	}
+	data, err := json.Marshal(file)
+	if err != nil {
+		return err
+	}
+	if r.samplesPath != "" {
+		err = os.WriteFile(r.samplesPath, append(data, '\n'), 0o666)
+	}
+	if r.reportPath == "" {
+		return err
+	}
+	page, failed := render(data)
+	if failed != nil {
+		return errors.Join(err, fmt.Errorf("cannot draw %s: %w", r.reportPath, failed))
+	}
+	return errors.Join(err, os.WriteFile(r.reportPath, page, 0o666))
+}
+
+func render(samples []byte) ([]byte, error) {
+	if Render != nil {
+		return Render(samples)
+	}
+	cmd := exec.Command(os.Getenv(RendererVariable), "report", "/dev/stdin", "--out", "-")
+	cmd.Stdin, cmd.Stderr = bytes.NewReader(samples), os.Stderr
+	return cmd.Output()
+}
