@@ -34,3 +34,25 @@ func (v *View) before(horizon float64) Decision {
 	}
 	return Decision{Wait: Forever}
 }
+
+// review divides an LP's work into periods, for the protocols that adapt.
+type review struct{ last Counts }
+
+// period is the work between two reviews.
+type period struct{ executed, undone, rollbackSeconds float64 }
+
+// reviewQuanta is the length of a period, in full quanta.
+const reviewQuanta = 32
+
+// take returns the period that has just ended, if one has.
+func (r *review) take(v *View) (p period, due bool) {
+	last := r.last
+	if v.Executed-last.Executed < reviewQuanta*uint64(v.Quantum) {
+		return p, false
+	}
+	r.last = v.Counts
+	return period{float64(v.Executed - last.Executed), float64(r.last.RolledBack - last.RolledBack), v.RollbackSeconds - last.RollbackSeconds}, true
+}
+
+// undoneShare is at most 1, although a period may undo the events of earlier ones.
+func (p period) undoneShare() float64 { return min(p.undone/p.executed, 1) }

@@ -93,6 +93,11 @@ var table = []entry{
 	{"conservative", newConservative, nil, nil},
 	{"zeta", newZETA, Settings.linear, optimistic("m2", "ep-threshold", "ep-delay")},
 	{"npsi", newNPSI, Settings.linear, optimistic("m1", "m2", "ep-threshold", "ep-delay")},
+	{"padoc", newPADOC, nil, optimistic("forecaster", "forecast-confidence")},
+	{"window", newWindow, nil, optimistic("time-window")},
+	{"penalty", newPenalty, nil, optimistic("penalty-weight")},
+	{"atw", newATW, nil, optimistic()},
+	{"breathing", newBreathing, nil, optimistic("risk-events")},
 }
 
 // optimistic adds the flags that control risk to a protocol's own.

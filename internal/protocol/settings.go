@@ -20,6 +20,12 @@ type Settings struct {
 
 	Risk          string  `flag:"risk" oneof:"full,limited,none" help:"whether messages that may be wrong are sent (default full)"`
 	RiskThreshold float64 `flag:"risk-threshold" min:"0" help:"with --risk limited, the error potential in virtual time above which messages are held (default one quantum's worth)"`
+
+	Forecaster         string  `flag:"forecaster" oneof:"mean,smoothing,median,arima" help:"padoc: how the next message's time is forecast (default mean)"`
+	ForecastConfidence float64 `flag:"forecast-confidence" min:"0" max:"0.999" help:"padoc: the trust in a forecast (default 0.9, or for arima by its portmanteau test)"`
+	TimeWindow         float64 `flag:"time-window" min:"0" help:"window: how far beyond GVT events may run, in virtual time (default adaptive)"`
+	PenaltyWeight      float64 `flag:"penalty-weight" min:"0" max:"1e6" help:"penalty: the events' time that an LP sits out for each event undone (default 4)"`
+	RiskEvents         int     `flag:"risk-events" min:"0" help:"breathing: the events beyond GVT whose messages are sent at once (default four quanta)"`
 }
 
 // Check reports a setting that is out of range, or that the protocol would ignore. The name may be Sequential.
@@ -45,6 +51,8 @@ func Check(name string, s Settings) error {
 		return errors.New("--ep-delay needs --m2 max")
 	case s.RiskThreshold != 0 && s.Risk != "limited":
 		return errors.New("--risk-threshold needs --risk limited")
+	case s.RiskEvents != 0 && s.Risk == "none":
+		return errors.New("--risk-events does nothing with --risk none, which holds every message: leave one out")
 	}
 	return nil
 }

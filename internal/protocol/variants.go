@@ -14,7 +14,6 @@ type Variant struct {
 }
 
 // Variants lists every protocol in each of its main settings, for the checks that all must pass.
-// None has a setting in virtual time, so all suit any model.
 func Variants() []Variant {
 	var variants []Variant
 	add := func(name string, s Settings) {
@@ -36,6 +35,11 @@ func Variants() []Variant {
 	add("npsi", Settings{M2: "threshold"})
 	add("npsi", Settings{M2: "max"})
 	add("npsi", Settings{M1: "viii", Risk: "limited"})
+	for _, forecaster := range []string{"smoothing", "median", "arima"} {
+		add("padoc", Settings{Forecaster: forecaster})
+	}
+	add("window", Settings{TimeWindow: 1})
+	add("breathing", Settings{RiskEvents: 1})
 	return variants
 }
 
