@@ -1,0 +1,49 @@
+// Mm1 is a queue with one server. It adds parameters, random numbers and a result.
+package main
+
+import "github.com/twrun/twrun/engine"
+
+type params struct {
+	Rate    float64 `above:"0" help:"arrivals per unit of time"`
+	Service float64 `above:"0" help:"mean service time"`
+}
+
+type queue struct{ customers int } // waiting or being served
+
+type event int
+
+const (
+	arrival event = iota
+	departure
+)
+
+var model = engine.Define("mm1", "An M/M/1 queue", params{Rate: 0.8, Service: 1}, build)
+
+func build(b *engine.Builder, p params) error {
+	b.End(1e6)
+	customers := b.Level("mean_customers")
+	queues := engine.NewKind[queue, event](b, "queue", 1)
+	queues.OnStart(func(c *engine.Context, _ *queue) {
+		queues.Send(c, 0, c.Exp(1/p.Rate), arrival)
+	})
+	queues.OnEvent(func(c *engine.Context, q *queue, e event) {
+		switch e {
+		case arrival:
+			q.customers++
+			customers.Add(c, 1)
+			queues.Send(c, 0, c.Exp(1/p.Rate), arrival)
+			if q.customers == 1 {
+				queues.Send(c, 0, c.Exp(p.Service), departure)
+			}
+		case departure:
+			q.customers--
+			customers.Add(c, -1)
+			if q.customers > 0 {
+				queues.Send(c, 0, c.Exp(p.Service), departure)
+			}
+		}
+	})
+	return nil
+}
+
+func main() { engine.Main(model) }
