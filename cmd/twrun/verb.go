@@ -71,6 +71,7 @@ func becomeProgram(verb, path string, args []string) error {
 	if err := checkProgram(path); err != nil {
 		return err
 	}
+	offerReports()
 	err := syscall.Exec(path, append([]string{path, verb}, args...), os.Environ())
 	return cli.Usage(fmt.Errorf("cannot run %s: %w", path, err))
 }

@@ -1,0 +1,165 @@
+package report
+
+import (
+	"encoding/json"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/twrun/twrun/bench/internal/chart"
+	"github.com/twrun/twrun/bench/internal/sweep"
+	"github.com/twrun/twrun/internal/cli"
+	"github.com/twrun/twrun/internal/protocol"
+	"github.com/twrun/twrun/internal/units"
+)
+
+// timeline is one run as it is shown.
+type timeline struct {
+	cli.Samples
+	result sweep.Output
+}
+
+// Run returns the page for the content of a file that `run --samples` wrote. The name is for errors.
+func Run(name string, data []byte) ([]byte, error) {
+	var t timeline
+	if err := sweep.Decode(name, data, cli.SamplesFormat, &t.Samples); err != nil {
+		return nil, err
+	}
+	samples := t.Samples.Samples
+	if json.Unmarshal(t.Run, &t.result) != nil || len(samples) < 2 || len(t.result.PerLP) == 0 ||
+		slices.ContainsFunc(samples, func(s cli.Sample) bool { return len(s.PerLP) != len(t.result.PerLP) }) {
+		return nil, fmt.Errorf("%s does not hold the samples of a run: 'twrun run --samples FILE' writes them", name)
+	}
+	return t.page().html()
+}
+
+func (t *timeline) page() *page {
+	r := &t.result.Result
+	testbed, parallel := r.Backend == "testbed", r.Protocol != protocol.Sequential
+	p := &page{Title: marked("Run of "+r.Model, testbed), Notes: r.Notes}
+	if testbed {
+		p.Notes = append(p.Notes, simulatedNote)
+	}
+	if n := len(t.Samples.Samples); n < 12 {
+		p.Notes = append(p.Notes, fmt.Sprintf("The run was so short that it has only %d samples. A later --end gives more.", n))
+	}
+	if r.Error != "" {
+		p.Alerts = []string{r.Error}
+	}
+	p.Facts = []fact{
+		{"Protocol", r.Protocol},
+		{"Ended", fmt.Sprintf("at time %v (%s)", r.EndTime, r.StopReason)},
+		{"Committed", marked(fmt.Sprintf("%s events in %.4g s, %s", units.Count(r.Committed), r.Seconds(), units.Rate(float64(r.Committed)/max(r.Seconds(), 1e-12))), testbed)},
+		{"Digest", fmt.Sprintf("%s (seed %d)", r.Digest, r.Seed)},
+	}
+	figures := []figure{
+		t.draw("GVT", "virtual time", "Everything before GVT is final. Where the line is flat, the run made no progress.",
+			t.curve("", func(s cli.Sample) float64 { return s.GVT })),
+		t.draw("Event rate", "events per second", "",
+			t.rate("committed", func(lp cli.LPSample) uint64 { return lp.Committed }),
+			t.rate("executed", func(lp cli.LPSample) uint64 { return lp.Executed })),
+	}
+	if parallel {
+		p.Facts[0].Value += fmt.Sprintf(" on %s, %s reducer", sweep.Plural(r.LPs, "LP"), r.Reducer.Mode)
+		p.Facts = slices.Insert(p.Facts, 3, fact{"Rolled back", fmt.Sprintf("%s events in %s rollbacks, %s antimessages",
+			units.Count(r.RolledBack), units.Count(r.Rollbacks), units.Count(r.Antimessages))})
+		figures = append(figures, t.parallelFigures()...)
+	}
+	p.add(section{Title: "Over time", Figures: figures}, "")
+	if parallel {
+		p.add(section{Title: "Where each LP's time went", About: timeAbout, Figures: []figure{{svg: timeChart("Time by LP", r)}}}, "")
+	}
+	results := &table{TextColumns: 1, Head: []string{"result", "value"}}
+	for _, result := range t.result.Results {
+		results.Rows = append(results.Rows, []string{sweep.Printable(result.Name), value(sweep.Number(result.Value))})
+	}
+	p.add(section{Title: "The model's results", Table: results}, "--json")
+	return p
+}
+
+func (t *timeline) parallelFigures() []figure {
+	eachLP := func(series func(name string, lp int) chart.Series) (all []chart.Series) {
+		for lp := range t.result.PerLP {
+			all = append(all, series("LP "+strconv.Itoa(lp), lp))
+		}
+		return envelope(all)
+	}
+	slopeCaption := "The delay that ETA charges for each unit of lead."
+	if !slices.ContainsFunc(t.Samples.Samples, func(s cli.Sample) bool { return s.Slope > 0 }) {
+		slopeCaption = "This run had no slope: nothing was delayed by it."
+	}
+	return []figure{
+		t.draw("Each LP's lead over GVT", "virtual time", "An LP that stays near 0 while others lead is the one that holds the run back.",
+			eachLP(func(name string, lp int) chart.Series {
+				return t.curve(name, func(s cli.Sample) float64 { return s.PerLP[lp].Lead })
+			})...),
+		t.draw("Rollbacks", "events rolled back per second", "", eachLP(func(name string, lp int) chart.Series {
+			return perSecond(t.curve(name, func(s cli.Sample) float64 { return float64(s.PerLP[lp].RolledBack) }))
+		})...),
+		t.draw("Slope", "seconds per unit of virtual time", slopeCaption, t.curve("", func(s cli.Sample) float64 { return s.Slope })),
+		t.draw("Memory", "MiB", "Events, history and buffers: what --memory limits.", eachLP(func(name string, lp int) chart.Series {
+			return t.curve(name, func(s cli.Sample) float64 { return float64(s.PerLP[lp].MemoryBytes) / (1 << 20) })
+		})...),
+	}
+}
+
+func (t *timeline) draw(title, y, caption string, series ...chart.Series) figure {
+	frame := chart.Frame{Title: title, X: "seconds", Y: y}
+	if t.Simulated {
+		frame.X = "simulated seconds"
+	}
+	return figure{svg: chart.Lines{Frame: frame, Series: series}.SVG(), Caption: caption}
+}
+
+func (t *timeline) curve(name string, y func(cli.Sample) float64) chart.Series {
+	series := chart.Series{Name: name}
+	for _, s := range t.Samples.Samples {
+		series.Points = append(series.Points, chart.Point{X: s.Seconds, Y: y(s)})
+	}
+	return series
+}
+
+// rate gives how fast a count grows, over all LPs.
+func (t *timeline) rate(name string, count func(cli.LPSample) uint64) chart.Series {
+	return perSecond(t.curve(name, func(s cli.Sample) (total float64) {
+		for _, lp := range s.PerLP {
+			total += float64(count(lp))
+		}
+		return total
+	}))
+}
+
+// perSecond turns a running total into a rate. Totals rise in bursts, so each rate is over a hundredth of the run at least.
+func perSecond(total chart.Series) chart.Series {
+	rate, from, end := chart.Series{Name: total.Name}, total.Points[0], total.Points[len(total.Points)-1]
+	for _, to := range total.Points[1:] {
+		if to == end || to.X-from.X >= end.X/100 && end.X-to.X >= end.X/100 {
+			y := max(to.Y-from.Y, 0) / (to.X - from.X)
+			if rate.Points == nil {
+				rate.Points = []chart.Point{{X: from.X, Y: y}}
+			}
+			rate.Points, from = append(rate.Points, chart.Point{X: to.X, Y: y}), to
+		}
+	}
+	return rate
+}
+
+// envelope stands three lines in for more LPs than there are colours. All the series have the same x values.
+func envelope(all []chart.Series) []chart.Series {
+	if len(all) <= chart.Colours {
+		return all
+	}
+	three := []chart.Series{{Name: fmt.Sprintf("greatest of %d LPs", len(all))}, {Name: "mean"}, {Name: "least"}}
+	for i, point := range all[0].Points {
+		greatest, sum, least := 0.0, 0.0, math.Inf(1)
+		for _, s := range all {
+			y := s.Points[i].Y
+			greatest, sum, least = max(greatest, y), sum+y, min(least, y)
+		}
+		for j, y := range []float64{greatest, sum / float64(len(all)), least} {
+			three[j].Points = append(three[j].Points, chart.Point{X: point.X, Y: y})
+		}
+	}
+	return three
+}

@@ -1,0 +1,198 @@
+package report
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/twrun/twrun/bench/internal/sweep"
+	"github.com/twrun/twrun/internal/units"
+)
+
+// study is a sweep as it is shown.
+type study struct{ *sweep.Summary }
+
+// WriteSweep writes a sweep's tables, its report.html, and each plot as a file of its own in plots/.
+func WriteSweep(s *sweep.Summary) error {
+	p, plots := study{s}.page(), filepath.Join(s.Folder.Path, "plots")
+	text, err := p.html()
+	if err = errors.Join(s.WriteTables(), err, os.MkdirAll(plots, 0o777)); err != nil {
+		return err
+	}
+	for _, section := range p.Sections {
+		for _, f := range section.Figures {
+			err = cmp.Or(err, sweep.Replace(filepath.Join(plots, f.name+".svg"), f.svg))
+		}
+	}
+	return errors.Join(err, sweep.Replace(filepath.Join(s.Folder.Path, "report.html"), text))
+}
+
+func (s study) page() *page {
+	f := s.Folder
+	p := &page{Title: marked("Sweep of "+f.Model, s.Simulated), Notes: s.notes()}
+	digests := "runs of the same problem and seed all have one digest"
+	if !s.DigestsAgree {
+		digests = "they disagree"
+		p.Alerts = append(p.Alerts, fmt.Sprintf("Digests disagree in %s, so the results cannot be trusted. 'twrun check' looks for the cause.", sweep.Plural(len(s.Disagreements), "run")))
+	} else if s.Finished == s.Failed+s.TimedOut {
+		digests = "no run is complete, so there are none to compare"
+	}
+	if s.Failed > 0 {
+		p.Alerts = append(p.Alerts, fmt.Sprintf("%s failed. The errors are at the end.", sweep.Plural(s.Failed, "run")))
+	}
+	p.Facts = []fact{
+		{"Flags", sweep.Printable(sweep.Quote(append(f.Words(), "--repeat", strconv.Itoa(f.Repeat))))},
+		{"Runs", fmt.Sprintf("%d of %d finished", s.Finished, s.Finished+s.Pending)}, {"Digests", digests},
+	}
+	var hosts []string
+	for _, m := range s.Machines {
+		if !slices.Contains(hosts, m.Host) {
+			hosts, p.Facts = append(hosts, m.Host), append(p.Facts, fact{"Machine", m.Host + ": " + m.String()})
+		}
+	}
+	p.Facts = append(p.Facts, fact{"twrun", f.Version})
+
+	const spreadAbout = "Points and bars are medians over repeats and seeds, and whiskers reach from the least to the greatest."
+	p.add(section{Title: "Scaling", About: spreadAbout, Figures: s.scaling()}, "")
+	p.add(section{Title: "Protocols and settings", About: spreadAbout, Figures: append(s.rates(), s.timeAgainstFlags()...)}, "")
+	p.add(section{Title: "Where each LP's time went", About: "Each chart is a configuration's median run. " + timeAbout, Figures: s.lpTimes()}, "")
+	p.add(section{Title: "Configurations", About: "Medians over repeats and seeds.", Table: s.groupTable()}, "summary.csv")
+	p.add(section{Title: "The model's results", About: "Means over seeds, with Student's 95% confidence intervals if there are two seeds or more.", Table: s.estimateTable()}, "results.csv")
+	wrong := &table{TextColumns: 2, Head: []string{"run", "digest", "expected", "from run"}}
+	for _, d := range s.Disagreements {
+		wrong.Rows = append(wrong.Rows, []string{d.Run.Label + " (" + d.Run.Name + ")", d.Run.Digest, d.Expected.Digest, d.Expected.Name})
+	}
+	p.add(section{Title: "Digests that disagree", Table: wrong}, "runs.csv")
+	failed := &table{TextColumns: 2, Head: []string{"run", "error"}}
+	for _, failure := range s.Failures {
+		failed.Rows = append(failed.Rows, []string{failure.Label + " (" + failure.Name + ")", failure.Error})
+	}
+	p.add(section{Title: "Failed runs", About: "Each one's command is in runs/, under its name.", Table: failed}, "runs.csv")
+	return p
+}
+
+// notes is what a reader should know before trusting the figures.
+func (s study) notes() (notes []string) {
+	if s.Simulated {
+		notes = append(notes, simulatedNote)
+	}
+	if s.Pending > 0 {
+		notes = append(notes, fmt.Sprintf("The sweep is unfinished, with %s to go. The same command resumes it.", sweep.Plural(s.Pending, "run")))
+	}
+	if s.TimedOut > 0 {
+		notes = append(notes, fmt.Sprintf("--timeout stopped %s. Such a run counts for event rates, but not for times, speed-ups, digests or results.", sweep.Plural(s.TimedOut, "run")))
+	}
+	if slices.ContainsFunc(s.Machines, func(m sweep.Machine) bool { return m.CPU != s.Machines[0].CPU || m.Cores != s.Machines[0].Cores }) {
+		notes = append(notes, "The runs were made on different kinds of machine, so their times may not compare.")
+	}
+	const briefSeconds = 0.2
+	if slices.ContainsFunc(s.Groups, func(g *sweep.Group) bool { return !g.Baseline && !g.Simulated && g.Seconds.Median < briefSeconds }) {
+		notes = append(notes, fmt.Sprintf("Some runs took under %v s, so starting their processes counts for much of their time. A later --end gives truer figures.", briefSeconds))
+	}
+	// The runs' own notes, such as that LPs outnumber the cores. Figures in them vary, so only a few are shown.
+	const mostRunNotes = 4
+	var own []string
+	for _, g := range slices.Backward(s.Groups) {
+		if g.Typical == nil {
+			continue
+		}
+		for _, note := range g.Typical.Result.Notes {
+			if len(own) < mostRunNotes && !slices.Contains(own, note) {
+				own, notes = append(own, note), append(notes, s.name(g)+": "+sweep.Printable(note))
+			}
+		}
+	}
+	return notes
+}
+
+// name names a configuration by what varies, leaving some flags out.
+func (s study) name(g *sweep.Group, omit ...string) string {
+	return marked(cmp.Or(s.Folder.Label(g.Settings, omit...), g.Protocol), g.Simulated && s.Folder.Varies("backend"))
+}
+
+func (s study) groupTable() *table {
+	t := &table{TextColumns: 1, Head: []string{"configuration", "runs", marked("seconds", s.allSimulated()), "range", "event rate", "speed-up", "efficiency", "rolled back"}}
+	weak := len(s.Folder.Weak) > 0
+	if weak {
+		t.Head = append(t.Head, "weak efficiency")
+	}
+	for _, g := range s.Groups {
+		runs, rate, spread := strconv.Itoa(g.Runs), "-", "-"
+		if g.Failed > 0 {
+			runs += fmt.Sprintf(" (%d failed)", g.Failed)
+		}
+		if g.Rate.Median.Exists() {
+			rate = units.Rate(float64(g.Rate.Median))
+		}
+		if g.Seconds.Max > g.Seconds.Min {
+			spread = fmt.Sprintf("%.3g to %.3g", g.Seconds.Min, g.Seconds.Max)
+		}
+		row := []string{
+			s.name(g), runs, show("%.4g", g.Seconds.Median), spread, rate,
+			show("%.2f", g.Speedup.Median), show("%.0f%%", 100*g.Efficiency.Median), show("%.1f%%", 100*g.RolledBack.Median),
+		}
+		if weak {
+			row = append(row, show("%.0f%%", 100*g.WeakEfficiency.Median))
+		}
+		t.Rows = append(t.Rows, row)
+	}
+	return t
+}
+
+func (s study) allSimulated() bool { return s.Simulated && !s.Folder.Varies("backend") }
+
+func (s study) estimateTable() *table {
+	t := &table{TextColumns: 1, Head: []string{"result", "seeds", "mean", "95% interval"}}
+	for _, e := range s.Estimates {
+		name, interval := sweep.Printable(e.Name), "-"
+		if label := s.Folder.Label(e.Settings); label != "" {
+			name += " at " + label
+		}
+		if e.Low.Exists() {
+			interval = value(e.Low) + " to " + value(e.High)
+		}
+		t.Rows = append(t.Rows, []string{name, strconv.Itoa(e.Seeds), value(e.Mean), interval})
+	}
+	return t
+}
+
+// PrintSweep writes the gist of the report for a terminal.
+func PrintSweep(w io.Writer, summary *sweep.Summary) error {
+	s := study{summary}
+	var text strings.Builder
+	s.groupTable().print(&text, "summary.csv")
+	if s.Folder.Varies("seed") {
+		s.estimateTable().print(&text, "results.csv")
+	}
+	for _, note := range s.notes() {
+		fmt.Fprintln(&text, "note:", note)
+	}
+	if s.DigestsAgree && s.Finished > s.Failed+s.TimedOut {
+		fmt.Fprint(&text, "The digests agree. ")
+	}
+	_, err := fmt.Fprintf(w, "%sSee %s and runs.csv beside it.\n", &text, filepath.Join(s.Out, "report.html"))
+	return err
+}
+
+func (t *table) print(w io.Writer, all string) {
+	const mostLines = 60
+	if len(t.Rows) == 0 {
+		return
+	}
+	columns := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	for _, row := range append([][]string{t.Head}, t.Rows[:min(len(t.Rows), mostLines)]...) {
+		fmt.Fprintln(columns, strings.Join(row, "\t"))
+	}
+	columns.Flush()
+	if len(t.Rows) > mostLines {
+		fmt.Fprintf(w, "and %d more: see %s\n", len(t.Rows)-mostLines, all)
+	}
+	fmt.Fprintln(w)
+}

@@ -1,0 +1,59 @@
+package sweep
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/twrun/twrun/internal/units"
+)
+
+// progress tells of each run as it finishes, and keeps runs.csv nearly up to date.
+type progress struct {
+	folder              *Folder
+	w                   io.Writer
+	total, before, done int
+	began, writeAfter   time.Time
+}
+
+func newProgress(f *Folder, w io.Writer) *progress {
+	p := &progress{folder: f, w: w, total: f.Repeat * len(f.points), began: time.Now()}
+	p.before = p.total - len(f.pending())
+	p.done = p.before
+	if p.before > 0 {
+		fmt.Fprintf(w, "resuming: %d of %s already finished\n", p.before, Plural(p.total, "run"))
+	}
+	return p
+}
+
+func (p *progress) finished(r *Run) error {
+	p.done++
+	line := fmt.Sprintf("[%d/%d] %s: ", p.done, p.total, cmp.Or(p.folder.Label(r.Settings), protocolOf(r.Settings)))
+	if r.Status == Failed {
+		first, _, _ := strings.Cut(r.Error, "\n")
+		line += "FAILED: " + Printable(first)
+	} else {
+		line += fmt.Sprintf("%.4g s, %s", r.Result.Seconds(), units.Rate(r.Rate()))
+		if r.Simulated() {
+			line += " (simulated)"
+		}
+		if r.Status == TimedOut {
+			line += ", stopped by --timeout"
+		}
+	}
+	if left := time.Since(p.began) / time.Duration(p.done-p.before) * time.Duration(p.total-p.done); left >= time.Second {
+		line += fmt.Sprintf("; about %v left", left.Round(time.Second))
+	}
+	fmt.Fprintln(p.w, line)
+
+	// The table grows, so it is written less and less often: in all, for no more than a twentieth of the time.
+	now := time.Now()
+	if now.Before(p.writeAfter) {
+		return nil
+	}
+	err := p.folder.Summarise().writeRuns()
+	p.writeAfter = now.Add(20 * time.Since(now))
+	return err
+}

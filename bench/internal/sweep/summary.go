@@ -1,0 +1,269 @@
+package sweep
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+	"gonum.org/v1/gonum/stat/distuv"
+)
+
+// Summary is all that follows from a folder's runs. In JSON it is the output of `twrun sweep --json`.
+type Summary struct {
+	Format        int            `json:"format"`
+	Model         string         `json:"model"`
+	Out           string         `json:"out"`
+	Simulated     bool           `json:"simulated"` // some of the times are the testbed's
+	Finished      int            `json:"runs"`      // the failed included
+	Pending       int            `json:"pending"`
+	Failed        int            `json:"failed"`
+	TimedOut      int            `json:"timed_out"`
+	DigestsAgree  bool           `json:"digests_agree"`
+	Disagreements []Disagreement `json:"disagreements"`
+	Failures      []Failure      `json:"failures"`
+	Groups        []*Group       `json:"configurations"`
+	Estimates     []Estimate     `json:"results"`
+	Machines      []Machine      `json:"machines"`
+
+	Folder *Folder `json:"-"`
+	runs   []*Run  // round by round
+}
+
+// Group is the runs that differ only in seed and round.
+type Group struct {
+	Settings  Settings `json:"settings"`
+	Protocol  string   `json:"protocol"`
+	LPs       int      `json:"lps"` // 0 if no run got far enough to tell
+	Baseline  bool     `json:"baseline"`
+	Simulated bool     `json:"simulated"`
+	Runs      int      `json:"runs"`
+	Failed    int      `json:"failed"`
+
+	Seconds        Spread `json:"seconds"`
+	Rate           Spread `json:"events_per_second"`
+	Speedup        Spread `json:"speedup"`           // the median time of the run's baseline, over its own
+	Efficiency     Spread `json:"efficiency"`        // speed-up per LP
+	WeakEfficiency Spread `json:"weak_efficiency"`   // the median time on the fewest LPs, over the run's own
+	RolledBack     Spread `json:"rolled_back_share"` // of the events executed
+
+	Typical *Run `json:"-"` // the run with the median rate, if any has a rate
+	runs    []*Run
+}
+
+// Spread sums up a figure over runs.
+type Spread struct {
+	Median Number `json:"median"`
+	Min    Number `json:"min"`
+	Max    Number `json:"max"`
+}
+
+// Estimate is the mean of one of a model's results over seeds, with its 95% confidence interval.
+type Estimate struct {
+	Settings Settings `json:"settings"`
+	Name     string   `json:"name"`
+	Seeds    int      `json:"seeds"`
+	Mean     Number   `json:"mean"`
+	StdDev   Number   `json:"stddev"`
+	Low      Number   `json:"ci95_low"`
+	High     Number   `json:"ci95_high"`
+}
+
+// Disagreement is a run whose digest is not that of another that must have the same.
+type Disagreement struct {
+	Run      Witness `json:"run"`
+	Expected Witness `json:"expected"` // a sequential run, if there is one
+}
+
+func (d Disagreement) String() string {
+	return fmt.Sprintf("%s (%s) has digest %s, but %s (%s) has %s", d.Run.Label, d.Run.Name, d.Run.Digest, d.Expected.Label, d.Expected.Name, d.Expected.Digest)
+}
+
+// Witness identifies a run.
+type Witness struct {
+	Name   string `json:"name"`
+	Label  string `json:"label"`
+	Digest string `json:"digest,omitempty"`
+}
+
+// Failure is a run that failed.
+type Failure struct {
+	Witness
+	Error   string `json:"error"`
+	Command []Word `json:"command"`
+}
+
+// Summarise works out the figures of the runs so far.
+func (f *Folder) Summarise() *Summary {
+	s := &Summary{
+		Format: format, Model: f.Model, Out: f.Path, Finished: len(f.runs), Pending: len(f.pending()), Folder: f,
+		Simulated: slices.ContainsFunc(f.points, (*Point).Simulated), Disagreements: []Disagreement{}, Failures: []Failure{},
+		Groups: []*Group{}, Estimates: []Estimate{}, Machines: []Machine{},
+	}
+	s.runs = slices.SortedFunc(maps.Values(f.runs), func(a, b *Run) int { return cmp.Or(a.round-b.round, a.Index-b.Index) })
+	var complete []*Run
+	for _, r := range s.runs {
+		r.speedup, r.efficiency, r.weakEfficiency = none, none, none
+		if r.Machine != nil && !slices.Contains(s.Machines, *r.Machine) {
+			s.Machines = append(s.Machines, *r.Machine)
+		}
+		switch r.Status {
+		case OK:
+			complete = append(complete, r)
+		case TimedOut:
+			s.TimedOut++
+		case Failed:
+			s.Failures = append(s.Failures, Failure{s.witness(r), r.Error, r.Command})
+		}
+	}
+	s.compareDigests(complete)
+	s.compareTimes(complete)
+	s.estimate(complete)
+	for _, runs := range groupBy(s.runs, func(r *Run) Settings { return r.Settings.without("seed") }) {
+		s.Groups = append(s.Groups, newGroup(runs))
+	}
+	s.Failed, s.DigestsAgree = len(s.Failures), len(s.Disagreements) == 0
+	return s
+}
+
+func (s *Summary) witness(r *Run) Witness {
+	return Witness{r.name(), cmp.Or(s.Folder.Label(r.Settings), protocolOf(r.Settings)), r.Result.Digest}
+}
+
+// groupBy gathers the runs that have the same settings of some kind, in order of first appearance.
+func groupBy(runs []*Run, settings func(*Run) Settings) (groups [][]*Run) {
+	index := map[string]int{}
+	for _, r := range runs {
+		key := settings(r).key()
+		if _, ok := index[key]; !ok {
+			index[key], groups = len(groups), append(groups, nil)
+		}
+		groups[index[key]] = append(groups[index[key]], r)
+	}
+	return groups
+}
+
+func problemOf(r *Run) Settings { return r.problem }
+
+// oracle returns the run of a problem that the others are held to.
+func oracle(runs []*Run) *Run {
+	return runs[max(0, slices.IndexFunc(runs, func(r *Run) bool { return r.Sequential() }))]
+}
+
+func (s *Summary) compareDigests(complete []*Run) {
+	for _, runs := range groupBy(complete, problemOf) {
+		expected := oracle(runs)
+		for _, r := range runs {
+			if r.agrees = r.Result.Digest == expected.Result.Digest; !r.agrees {
+				s.Disagreements = append(s.Disagreements, Disagreement{s.witness(r), s.witness(expected)})
+			}
+		}
+	}
+}
+
+func (s *Summary) compareTimes(complete []*Run) {
+	medians := map[*Point]float64{}
+	for _, runs := range groupBy(complete, func(r *Run) Settings { return r.Settings }) {
+		medians[runs[0].Point] = float64(spreadOf(runs, (*Run).seconds).Median)
+	}
+	for _, r := range complete {
+		if baseline, ok := medians[r.Baseline]; ok {
+			r.speedup = ratio(baseline, r.Result.Seconds())
+			r.efficiency = ratio(float64(r.speedup), float64(r.Result.LPs))
+		}
+	}
+	if len(s.Folder.Weak) == 0 {
+		return
+	}
+	growing := append(slices.Collect(maps.Keys(s.Folder.Weak)), "lps")
+	for _, runs := range groupBy(complete, func(r *Run) Settings { return r.Settings.without(growing...) }) {
+		smallest := slices.MinFunc(runs, func(a, b *Run) int { return a.Result.LPs - b.Result.LPs })
+		for _, r := range runs {
+			if !r.Sequential() {
+				r.weakEfficiency = ratio(medians[smallest.Point], r.Result.Seconds())
+			}
+		}
+	}
+}
+
+func (r *Run) seconds() Number {
+	if r.Status != OK {
+		return none
+	}
+	return Number(r.Result.Seconds())
+}
+
+func newGroup(runs []*Run) *Group {
+	first := runs[0]
+	g := &Group{
+		Settings: first.Settings.without("seed"), Protocol: protocolOf(first.Settings), Baseline: first.Baseline == first.Point,
+		Simulated: first.Simulated(), Runs: len(runs),
+	}
+	g.runs = slices.DeleteFunc(runs, func(r *Run) bool { return r.Status == Failed })
+	g.Failed = g.Runs - len(g.runs)
+	g.Seconds = spreadOf(g.runs, (*Run).seconds)
+	g.Rate = spreadOf(g.runs, func(r *Run) Number { return Number(r.Rate()) })
+	g.Speedup = spreadOf(g.runs, func(r *Run) Number { return r.speedup })
+	g.Efficiency = spreadOf(g.runs, func(r *Run) Number { return r.efficiency })
+	g.WeakEfficiency = spreadOf(g.runs, func(r *Run) Number { return r.weakEfficiency })
+	g.RolledBack = spreadOf(g.runs, func(r *Run) Number { return ratio(float64(r.Result.RolledBack), float64(r.Result.Executed)) })
+	if len(g.runs) > 0 {
+		slices.SortStableFunc(g.runs, func(a, b *Run) int { return cmp.Compare(a.Rate(), b.Rate()) })
+		g.Typical = g.runs[len(g.runs)/2]
+		g.LPs = g.Typical.Result.LPs
+	}
+	return g
+}
+
+func spreadOf(runs []*Run, figure func(*Run) Number) Spread {
+	var values []Number
+	for _, r := range runs {
+		if value := figure(r); value.Exists() {
+			values = append(values, value)
+		}
+	}
+	n := len(values)
+	if n == 0 {
+		return Spread{none, none, none}
+	}
+	slices.Sort(values)
+	return Spread{Median: (values[(n-1)/2] + values[n/2]) / 2, Min: values[0], Max: values[n-1]}
+}
+
+// estimate takes one value for each seed. Rounds, protocols and numbers of LPs only repeat it, and to count them
+// would make the intervals too narrow.
+func (s *Summary) estimate(complete []*Run) {
+	for _, runs := range groupBy(complete, func(r *Run) Settings { return r.problem.without("seed") }) {
+		var names []string
+		values := map[string][]float64{}
+		for _, replication := range groupBy(runs, problemOf) {
+			for _, result := range oracle(replication).Result.Results {
+				if !Number(result.Value).Exists() {
+					continue
+				}
+				if values[result.Name] == nil {
+					names = append(names, result.Name)
+				}
+				values[result.Name] = append(values[result.Name], result.Value)
+			}
+		}
+		for _, name := range names {
+			e := newEstimate(values[name])
+			e.Settings, e.Name = runs[0].problem.without("seed"), name
+			s.Estimates = append(s.Estimates, e)
+		}
+	}
+}
+
+// newEstimate gives Student's interval, which needs two values at least.
+func newEstimate(values []float64) Estimate {
+	mean, deviation := stat.MeanStdDev(values, nil)
+	e := Estimate{Seeds: len(values), Mean: Number(mean), StdDev: none, Low: none, High: none}
+	if n := float64(len(values)); n > 1 {
+		half := distuv.StudentsT{Sigma: 1, Nu: n - 1}.Quantile(0.975) * deviation / math.Sqrt(n)
+		e.StdDev, e.Low, e.High = Number(deviation), Number(mean-half), Number(mean+half)
+	}
+	return e
+}

@@ -1,0 +1,238 @@
+package sweep
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/csv"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/twrun/twrun/internal/run"
+)
+
+// WriteTables writes every file of results but the report.
+func (s *Summary) WriteTables() error {
+	machines := struct {
+		Format   int       `json:"format"`
+		Machines []Machine `json:"machines"`
+	}{format, s.Machines}
+	return errors.Join(s.writeRuns(), s.writeGroups(), s.writeEstimates(),
+		Replace(s.Folder.path("benchstat.txt"), s.benchmarks()), writeJSON(s.Folder.path("machine.json"), machines))
+}
+
+// column is a column of a table whose rows are of type R.
+type column[R any] struct {
+	name string
+	cell func(R) string
+}
+
+func (n Number) cell() string {
+	if !n.Exists() {
+		return ""
+	}
+	return strconv.FormatFloat(float64(n), 'g', -1, 64)
+}
+
+// plainCell keeps a spreadsheet from taking text for a formula.
+func plainCell(text string) string {
+	if _, err := strconv.ParseFloat(text, 64); err != nil && text != "" && strings.ContainsRune("=+-@\t\r\n", rune(text[0])) {
+		text = "'" + text
+	}
+	return strings.ToValidUTF8(text, "\uFFFD")
+}
+
+func writeCSV[R any](path string, columns []column[R], rows []R) error {
+	var text bytes.Buffer
+	w, line := csv.NewWriter(&text), make([]string, len(columns))
+	for i, c := range columns {
+		line[i] = plainCell(c.name)
+	}
+	_ = w.Write(line) // to memory
+	for _, row := range rows {
+		for i, c := range columns {
+			line[i] = plainCell(c.cell(row))
+		}
+		_ = w.Write(line)
+	}
+	w.Flush()
+	return Replace(path, text.Bytes())
+}
+
+// withFlags inserts a column for each of some flags. One of the engine's that has a column already needs no other,
+// and a model's that has the name of one is called flag.NAME.
+func withFlags[R any](columns []column[R], at int, flags []string, settings func(R) Settings) []column[R] {
+	engine := engineFlags()
+	for _, flag := range slices.Backward(flags) {
+		name := flag
+		if slices.ContainsFunc(columns, func(c column[R]) bool { return c.name == flag }) {
+			if name = "flag." + flag; engine.Lookup(flag) != nil {
+				continue
+			}
+		}
+		columns = slices.Insert(columns, at, column[R]{name, func(row R) string { return string(settings(row)[flag]) }})
+	}
+	return columns
+}
+
+// measured makes a column that is empty for a run without a result.
+func measured[T uint64 | int64 | float64 | string | run.StopReason](name string, value func(*Output) T) column[*Run] {
+	return column[*Run]{name, func(r *Run) string {
+		if r.Result.Digest == "" {
+			return ""
+		}
+		return fmt.Sprint(value(&r.Result))
+	}}
+}
+
+// lpsOf returns the number of LPs that a run had, or else the number that was asked for.
+func lpsOf(ran int, settings Settings) string {
+	if ran == 0 {
+		return string(settings["lps"])
+	}
+	return strconv.Itoa(ran)
+}
+
+func (s *Summary) writeRuns() error {
+	columns := withFlags([]column[*Run]{
+		{"run", (*Run).name},
+		{"model", func(*Run) string { return s.Model }},
+		{"protocol", func(r *Run) string { return protocolOf(r.Settings) }},
+		{"lps", func(r *Run) string { return lpsOf(r.Result.LPs, r.Settings) }},
+		{"backend", func(r *Run) string { return cmp.Or(string(r.Settings["backend"]), "shm") }},
+		{"seed", func(r *Run) string { return cmp.Or(string(r.Settings["seed"]), "1") }},
+		{"repeat", func(r *Run) string { return strconv.Itoa(r.round) }},
+		{"baseline", func(r *Run) string { return strconv.FormatBool(r.Baseline == r.Point) }},
+		{"simulated", func(r *Run) string { return strconv.FormatBool(r.Simulated()) }},
+		{"status", func(r *Run) string { return string(r.Status) }},
+		measured("seconds", (*Output).Seconds),
+		{"events_per_second", func(r *Run) string { return Number(r.Rate()).cell() }},
+		{"speedup", func(r *Run) string { return r.speedup.cell() }},
+		{"efficiency", func(r *Run) string { return r.efficiency.cell() }},
+		{"weak_efficiency", func(r *Run) string { return r.weakEfficiency.cell() }},
+		measured("committed", func(o *Output) uint64 { return o.Committed }),
+		measured("executed", func(o *Output) uint64 { return o.Executed }),
+		measured("rolled_back", func(o *Output) uint64 { return o.RolledBack }),
+		measured("rollbacks", func(o *Output) uint64 { return o.Rollbacks }),
+		measured("messages", func(o *Output) uint64 { return o.Messages }),
+		measured("antimessages", func(o *Output) uint64 { return o.Antimessages }),
+		measured("wall_seconds", func(o *Output) float64 { return o.WallSeconds }),
+		measured("virtual_seconds", func(o *Output) float64 { return o.VirtualSeconds }),
+		measured("wait_seconds", func(o *Output) float64 { return o.sum(func(lp run.LPResult) float64 { return lp.WaitSeconds }) }),
+		measured("rollback_seconds", func(o *Output) float64 { return o.sum(func(lp run.LPResult) float64 { return lp.RollbackSeconds }) }),
+		measured("last_slope", func(o *Output) float64 { return o.Slope }),
+		measured("peak_bytes", func(o *Output) int64 { return o.PeakBytes }),
+		measured("reducer_mode", func(o *Output) string { return o.Reducer.Mode }),
+		measured("stop_reason", func(o *Output) run.StopReason { return o.StopReason }),
+		measured("digest", func(o *Output) string { return o.Digest }),
+		{"digest_agrees", func(r *Run) string {
+			if r.Status != OK {
+				return ""
+			}
+			return strconv.FormatBool(r.agrees)
+		}},
+		{"started", func(r *Run) string { return r.Started.Format(time.RFC3339Nano) }},
+		{"host", func(r *Run) string { return cmp.Or(r.Machine, &Machine{}).Host }},
+		{"exit_status", func(r *Run) string { return strconv.Itoa(r.ExitStatus) }},
+		{"error", func(r *Run) string { return r.Error }},
+	}, 6, s.Folder.Flags(), func(r *Run) Settings { return r.Settings })
+
+	values := map[string]map[*Run]string{}
+	for _, r := range s.runs {
+		for _, result := range r.Result.Results {
+			if values[result.Name] == nil {
+				values[result.Name] = map[*Run]string{}
+				columns = append(columns, column[*Run]{"results." + result.Name, func(r *Run) string { return values[result.Name][r] }})
+			}
+			values[result.Name][r] = Number(result.Value).cell()
+		}
+	}
+	return writeCSV(s.Folder.path("runs.csv"), columns, s.runs)
+}
+
+func (o *Output) sum(figure func(run.LPResult) float64) (total float64) {
+	for _, lp := range o.PerLP {
+		total += figure(lp)
+	}
+	return total
+}
+
+func (s *Summary) writeGroups() error {
+	columns := []column[*Group]{
+		{"protocol", func(g *Group) string { return g.Protocol }},
+		{"lps", func(g *Group) string { return lpsOf(g.LPs, g.Settings) }},
+		{"baseline", func(g *Group) string { return strconv.FormatBool(g.Baseline) }},
+		{"simulated", func(g *Group) string { return strconv.FormatBool(g.Simulated) }},
+		{"runs", func(g *Group) string { return strconv.Itoa(g.Runs) }},
+		{"failed", func(g *Group) string { return strconv.Itoa(g.Failed) }},
+	}
+	add := func(name string, spread func(*Group) Spread) {
+		columns = append(columns,
+			column[*Group]{name, func(g *Group) string { return spread(g).Median.cell() }},
+			column[*Group]{name + "_min", func(g *Group) string { return spread(g).Min.cell() }},
+			column[*Group]{name + "_max", func(g *Group) string { return spread(g).Max.cell() }})
+	}
+	add("seconds", func(g *Group) Spread { return g.Seconds })
+	add("events_per_second", func(g *Group) Spread { return g.Rate })
+	add("speedup", func(g *Group) Spread { return g.Speedup })
+	add("efficiency", func(g *Group) Spread { return g.Efficiency })
+	add("weak_efficiency", func(g *Group) Spread { return g.WeakEfficiency })
+	add("rolled_back_share", func(g *Group) Spread { return g.RolledBack })
+	flags := slices.DeleteFunc(s.Folder.Flags(), func(flag string) bool { return flag == "seed" })
+	return writeCSV(s.Folder.path("summary.csv"), withFlags(columns, 2, flags, func(g *Group) Settings { return g.Settings }), s.Groups)
+}
+
+func (s *Summary) writeEstimates() error {
+	flags := slices.DeleteFunc(s.Folder.Flags(), func(flag string) bool { return flag == "seed" || s.Folder.points[0].problem[flag] == "" })
+	return writeCSV(s.Folder.path("results.csv"), withFlags([]column[Estimate]{
+		{"result", func(e Estimate) string { return e.Name }},
+		{"seeds", func(e Estimate) string { return strconv.Itoa(e.Seeds) }},
+		{"mean", func(e Estimate) string { return e.Mean.cell() }},
+		{"stddev", func(e Estimate) string { return e.StdDev.cell() }},
+		{"ci95_low", func(e Estimate) string { return e.Low.cell() }},
+		{"ci95_high", func(e Estimate) string { return e.High.cell() }},
+	}, 0, flags, func(e Estimate) Settings { return e.Settings }), s.Estimates)
+}
+
+// benchmarks returns the complete runs in Go's benchmark format.
+func (s *Summary) benchmarks() []byte {
+	var text bytes.Buffer
+	if len(s.Machines) > 0 {
+		fmt.Fprintf(&text, "goos: linux\ngoarch: %s\ncpu: %s\n", Printable(s.Machines[0].Arch), Printable(s.Machines[0].CPU))
+	}
+	for _, r := range s.runs {
+		if r.Status != OK || !Number(r.Rate()).Exists() {
+			continue
+		}
+		fmt.Fprintf(&text, "BenchmarkSweep/model=%s/lps=%d", benchmarkWord(s.Model), r.Result.LPs)
+		for _, flag := range s.Folder.Flags() {
+			if value, ok := r.Settings[flag]; ok && flag != "lps" && flag != "protocol" {
+				fmt.Fprintf(&text, "/%s=%s", benchmarkWord(flag), benchmarkWord(string(value)))
+			}
+		}
+		// The protocol ends the name, since benchstat would take the end of slope=1e-6 for a number of CPUs.
+		units := "ns/op\t%.6g events/s"
+		if r.Simulated() {
+			units = "simulated-ns/op\t%.6g simulated-events/s"
+		}
+		fmt.Fprintf(&text, "/protocol=%s\t1\t%.0f "+units+"\n", benchmarkWord(r.Result.Protocol), 1e9*r.Result.Seconds(), r.Rate())
+	}
+	return text.Bytes()
+}
+
+// benchmarkWord escapes, as a URL does, what would end a part of a benchmark's name.
+func benchmarkWord(text string) string {
+	var word strings.Builder
+	for _, b := range []byte(text) {
+		if b <= ' ' || b >= unicode.MaxASCII || b == '/' || b == '%' {
+			fmt.Fprintf(&word, "%%%02X", b)
+		} else {
+			word.WriteByte(b)
+		}
+	}
+	return word.String()
+}
