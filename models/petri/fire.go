@@ -139,8 +139,10 @@ func (x *step) fire(r *rule) {
 		x.s.Latest, x.s.Burst = x.c.Now(), 0
 	}
 	x.s.Burst++
-	x.c.Work(x.params.Work)
-	x.record(x.c, r)
+	if !r.hidden {
+		x.c.Work(x.params.Work)
+		x.record(x.c, r)
+	}
 	if !x.params.SendAhead {
 		x.export(r, 0)
 	}

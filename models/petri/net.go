@@ -20,6 +20,7 @@ type place struct {
 	id       string
 	tokens   int64
 	capacity int64 // 0 for no limit
+	hidden   bool  // it is not in the file, nor in the results
 }
 
 type transition struct {
@@ -30,6 +31,8 @@ type transition struct {
 	weight   float64
 	priority int64
 	arcs     []arc
+	shown    []arc // if not nil, the statistics follow these and not arcs
+	hidden   bool  // it is not in the file, nor in the results
 }
 
 // arc is everything that joins one transition to one place.

@@ -18,6 +18,7 @@ type Params struct {
 	Net     string "help:\"a PNML or PIPE `file` (default the built-in net of two places)\""
 	NetID   string "help:\"the `id` of the net to run, if the file has several\""
 	Dialect string `oneof:"pm4py,prom" help:"the tool whose meaning the file's distribution parameters have"`
+	Choice  string `oneof:"race,weight" help:"how timed transitions compete for tokens (default race, or weight with --dialect pm4py)"`
 	Server  string `oneof:"single,infinite" help:"for timed transitions that do not say (default single in a file, infinite in the built-in net)"`
 
 	Case        string `oneof:"DD,SD,DS,SS" help:"built-in net: a case of the PADOC paper's Table 2, with T1 and T2 deterministic or stochastic"`
@@ -41,6 +42,11 @@ func build(b *engine.Builder, p Params) error {
 	}
 	if err := n.check(); err != nil {
 		return err
+	}
+	if p.Choice == "weight" {
+		n.preselect()
+	} else if p.Choice == "" && p.Dialect == "pm4py" && n.preselect() {
+		b.Notef("weights alone settle conflicts, as in pm4py's simulator; with --choice race, immediate transitions go first and timed ones race")
 	}
 	for _, note := range n.notes {
 		b.Notef("%s", note)

@@ -318,7 +318,7 @@ func (r *reader) addNotes(top *element) {
 	for _, property := range properties(top) {
 		policy := property.content("")
 		if property.attribute("key") == "executionPolicy" && policy.text != "race (enabling memory)" {
-			note(policy.line, "the execution policy %q is not supported: transitions race, with enabling memory", policy.text)
+			note(policy.line, "the execution policy %q is not supported: transitions have enabling memory, and compete as --choice says", policy.text)
 		}
 	}
 }

@@ -25,7 +25,9 @@ type levelChange struct {
 // measure makes the statistics and the results.
 func (s *simulation) measure(b *engine.Builder) {
 	for _, p := range s.places {
-		s.levels = append(s.levels, b.Level("places", p.id, "mean_tokens"))
+		if !p.hidden { // those come last
+			s.levels = append(s.levels, b.Level("places", p.id, "mean_tokens"))
+		}
 	}
 	rules := map[*transition]*rule{}
 	for _, region := range s.regions {
@@ -33,7 +35,11 @@ func (s *simulation) measure(b *engine.Builder) {
 		for _, r := range region.rules {
 			rules[r.transition] = r
 			r.firings, r.total = b.Counter(), b.Counter()
-			for _, a := range r.arcs {
+			shown := r.shown
+			if shown == nil && !r.hidden {
+				shown = r.arcs
+			}
+			for _, a := range shown {
 				if a.give != a.take {
 					r.levels = append(r.levels, levelChange{s.levels[a.place], float64(a.give - a.take)})
 				}
@@ -53,7 +59,9 @@ func (s *simulation) measure(b *engine.Builder) {
 		marking := s.initialMarking()
 		for i := range s.transitions {
 			r := rules[&s.transitions[i]]
-			summary.Report(float64(r.firings.Value(summary))/summary.Duration(), "transitions", r.id, "throughput")
+			if !r.hidden {
+				summary.Report(float64(r.firings.Value(summary))/summary.Duration(), "transitions", r.id, "throughput")
+			}
 			for _, a := range r.arcs {
 				marking[a.place] += r.total.Value(summary) * (a.give - a.take)
 			}
@@ -82,8 +90,8 @@ func (s *simulation) noteDeath(summary *engine.Summary, marking []int64) {
 
 // begin sets the statistics going, and heads the output.
 func (s *simulation) begin(c *engine.Context) {
-	for i, p := range s.places {
-		s.levels[i].Add(c, float64(p.tokens))
+	for i, level := range s.levels {
+		level.Add(c, float64(s.places[i].tokens))
 	}
 	if s.params.Firings {
 		c.Printf("time,transition\n")
