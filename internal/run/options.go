@@ -35,6 +35,7 @@ type Options struct {
 	Cancel    string  `oneof:"aggressive,lazy" help:"cancellation"`
 	SaveEvery int     `min:"0" max:"1000" help:"save an entity's state at every so many of its events, and coast forward after a rollback"`
 	Quantum   int     `min:"0" max:"1000000" help:"events between exchanges with the other LPs (default self-sizing)"`
+	Partition string  "help:\"take each entity's LP from this `file`, as analyze writes it (default the model's partition)\""
 	protocol.Settings
 
 	Reducer     string `oneof:"auto,dedicated,shared" help:"whether the reducer has a core to itself"`

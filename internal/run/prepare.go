@@ -3,6 +3,7 @@ package run
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math"
 	"os"
 	"slices"
@@ -12,6 +13,7 @@ import (
 	"github.com/twrun/twrun/internal/fabric"
 	"github.com/twrun/twrun/internal/job"
 	"github.com/twrun/twrun/internal/lp"
+	"github.com/twrun/twrun/internal/partfile"
 	"github.com/twrun/twrun/internal/protocol"
 	"github.com/twrun/twrun/internal/sim"
 	"github.com/twrun/twrun/internal/testbed"
@@ -61,6 +63,9 @@ func (p *Prepared) prepare(definition *catalog.Definition, params []byte) (err e
 		p.Model.Warmup = o.Warmup
 	}
 	p.Job, j.Fingerprint, j.End, j.Warmup = j, p.Model.Fingerprint(), p.Model.End, p.Model.Warmup
+	if err := p.readPartition(); err != nil {
+		return err
+	}
 	if o.Pprof != "" {
 		if err := os.MkdirAll(o.Pprof, 0o777); err != nil {
 			return err
@@ -73,6 +78,29 @@ func (p *Prepared) prepare(definition *catalog.Definition, params []byte) (err e
 		return err
 	}
 	return p.divide()
+}
+
+// readPartition makes the user's partition, if there is one, the model's own.
+func (p *Prepared) readPartition() error {
+	o, inputs := &p.Options, &p.Job.Inputs
+	if o.Partition == "" {
+		return nil
+	}
+	lps := o.LPs
+	if o.Protocol == protocol.Sequential && lps == 1 { // a baseline may have the other flags of the run that it is compared with
+		lps = 0
+	}
+	file, err := partfile.Read(o.Partition, p.Model, lps)
+	if err != nil {
+		return err
+	}
+	p.Model.LPs = file.LPs
+	p.Model.Partition = func(entity uint32, _ int) int { return int(file.Owners[entity]) }
+	// As an input it is safe from being written over. The LPs do not need its text.
+	files := map[string]string{o.Partition: ""}
+	maps.Copy(files, inputs.Files)
+	inputs.Files = files
+	return nil
 }
 
 // place decides how many LPs there are, and where.
