@@ -47,7 +47,7 @@ type Call struct {
 }
 
 // Verbs lists the commands that take a model.
-var Verbs = []Verb{runVerb}
+var Verbs = []Verb{runVerb, checkVerb, analyzeVerb}
 
 func (v Verb) addFlags(flags *pflag.FlagSet, call *Call) (action Action, parsed func() error, err error) {
 	flags.SortFlags = false
