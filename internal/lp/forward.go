@@ -28,7 +28,7 @@ func (l *LP) run(count int, horizon float64) {
 	defer l.rescue()
 	m, journal := &l.m, &l.m.Journal
 	l.mail.room = l.room()
-	for ; count > 0; count-- {
+	for count > 0 {
 		entry, ok := m.Queue.TryPop()
 		if !ok {
 			entry = m.Queue.Pop()
@@ -55,6 +55,7 @@ func (l *LP) run(count int, horizon float64) {
 			l.record = journal.Save(entry.Slot, h, words)
 		}
 		l.Executed++
+		count--
 		e.SetStatus(event.Executed)
 		m.Begin(entry.Slot, e, h)
 		m.Handler(e)(m, h.State(), e.Message())

@@ -88,6 +88,7 @@ type LP struct {
 	risk        risk
 	checkpoints checkpoints
 	pace        pace
+	leash       leash
 	preempted   bool
 
 	started, closing bool
@@ -96,7 +97,6 @@ type LP struct {
 	watchRollbacks   bool
 	digest           uint64
 	latest           float64 // the greatest committed time
-	historyCap       int64
 	watermarkAt      float64
 	err              error
 }
@@ -113,11 +113,12 @@ func New(c Config) *LP {
 	}
 	l.view.MemoryLimit = c.Machine.Memory
 	l.special = l.Lazy || l.SaveEvery > 1 || l.Traced
-	l.historyCap = historyBytes
+	l.leash.longest = historyBytes
 	for _, k := range c.Machine.Model.Kinds {
 		l.special = l.special || k.SaveSeconds > 0
-		l.historyCap = max(l.historyCap, historyEvents*8*int64(k.State.Words))
+		l.leash.longest = max(l.leash.longest, historyEvents*8*int64(k.State.Words))
 	}
+	l.leash.length = l.leash.longest
 	l.mail.init(l.LPs, l.m.Pool.Stride)
 	l.lazy.init()
 	l.risk = risk{held: arena.MakeList[event.Keyed](16), least: event.Never, firstCause: event.Never}
@@ -255,6 +256,7 @@ func (l *LP) decide() protocol.Decision {
 		return protocol.Decision{Wait: protocol.Forever}
 	}
 	l.view.Next, l.view.Counts, l.view.Waited = l.next.Time, l.Counts, l.view.Now-l.pace.ranAt
+	l.view.Unacknowledged, l.view.Held = l.isv.Unacknowledged, l.risk.least.Time
 	decision := l.protocol.Decide(&l.view)
 	if decision.Wait > 0 && l.next == l.view.GVT { // line 18: nothing can come before this event
 		decision.Wait, decision.Horizon = 0, 0

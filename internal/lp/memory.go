@@ -9,6 +9,31 @@ const (
 	historyEvents = 64 // or this many of its largest states
 )
 
+// leash is how far an LP may speculate, in bytes. Time Warp can feed on its own rollbacks until it all but stops,
+// so the leash shortens when an LP undoes hundreds of events for each that it commits, under any protocol.
+type leash struct {
+	length, longest       int64
+	committed, rolledBack uint64 // at the last review
+}
+
+const (
+	reviewEvents = 4096 // undone, or committed
+	thrashing    = 256  // events undone for each one committed
+)
+
+func (s *leash) review(c *Counters, historyBytes int) {
+	committed, undone := c.Committed-s.committed, c.RolledBack-s.rolledBack
+	switch {
+	case committed >= reviewEvents:
+		s.length = min(2*s.length+1024, s.longest)
+	case undone < reviewEvents:
+		return
+	case undone > thrashing*committed:
+		s.length = min(s.length, int64(historyBytes)) / 4
+	}
+	s.committed, s.rolledBack = c.Committed, c.RolledBack
+}
+
 // room is how many more bytes the LP may spend on speculation. It is negative when it has spent too many.
 //
 // The budget shrinks with the free memory of the LP and its successors (the thesis's mapping ix). That throttles a
@@ -19,13 +44,14 @@ func (l *LP) room() int64 {
 	if used > m.Memory {
 		return -1
 	}
-	budget := min(l.historyCap, max(m.Memory-max(used, l.view.Memory), 0)/int64(4*(l.Senders+1)))
+	budget := min(l.leash.length, max(m.Memory-max(used, l.view.Memory), 0)/int64(4*(l.Senders+1)))
 	events := int(l.Executed-l.Committed-l.RolledBack) + l.mail.copies
 	return budget - int64(m.Journal.Bytes()+m.HeldBytes()+events*m.EventBytes()+8*l.mail.backlog)
 }
 
 // allowance returns how many events the LP may run now.
 func (l *LP) allowance() int {
+	l.leash.review(&l.Counters, l.m.Journal.Bytes())
 	switch {
 	case !l.runnable():
 		return 0

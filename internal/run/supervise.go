@@ -90,6 +90,7 @@ func (s *supervisor) supervise(ctx context.Context) (job.Ending, error) {
 		case <-timeout:
 			s.stop(StopTimeout)
 		case now := <-ticker.C:
+			ticker.Reset(min(lookEvery, max(every, now.Sub(s.began)/256))) // a long run needs no more looks than a short one
 			if stuck == nil {
 				stuck = s.look(now)
 			}

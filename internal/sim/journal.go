@@ -40,6 +40,8 @@ func (r *Record) Saved() *Header { return (*Header)(unsafe.Add(unsafe.Pointer(r)
 type Journal struct {
 	words     arena.Array[uint64]
 	Tail, Top int
+	limit     int // where the next record must end: entries need room too, and cannot slide the window
+	entryRoom int
 	origin    uint32 // the position of words[0]; positions count every word ever written, modulo 2^32
 }
 
@@ -60,7 +62,7 @@ func (j *Journal) Latest(h *Header) *Record {
 }
 
 // Fits reports whether Save has room for an entity of so many words.
-func (j *Journal) Fits(words int) bool { return j.Top+RecordWords+words < len(j.words.Items) }
+func (j *Journal) Fits(words int) bool { return j.Top+words < j.limit }
 
 // Save opens a record with a copy of an entity, and returns its index. The entity must fit.
 func (j *Journal) Save(slot event.Slot, h *Header, words int) int {
@@ -93,7 +95,8 @@ func (m *Machine) MakeRoom(words int) {
 	copy(j.words.Items, j.words.Items[j.Tail:j.Top])
 	j.origin, j.Top, j.Tail = j.origin+uint32(j.Tail), j.Top-j.Tail, 0
 	// Sliding must stay rare, but a large history is not worth tripling.
-	j.words.Reserve(j.Top + min(3*j.Top, max(j.Top/2, 1<<15)) + 2*(RecordWords+words))
+	j.words.Reserve(j.Top + min(3*j.Top, max(j.Top/2, 1<<15)) + 2*(RecordWords+words+j.entryRoom))
+	j.limit = len(j.words.Items) - RecordWords - j.entryRoom
 	if j.origin/era != before/era {
 		m.forgetPositions()
 	}
@@ -151,8 +154,10 @@ func (m *Machine) Seal(index int, traced bool) {
 	if m.Out.Len > 0 || traced {
 		m.log(opEffect, m.Hold(true), 0)
 	}
-	if r := m.Journal.At(index); m.Journal.Top-index > r.Words() {
-		r.Size = r.Size&light | hasEntries | uint32(m.Journal.Top-index)
+	j := &m.Journal
+	if r := j.At(index); j.Top-index > r.Words() {
+		j.entryRoom = max(j.entryRoom, j.Top-index-r.Words()+1)
+		r.Size = r.Size&light | hasEntries | uint32(j.Top-index)
 	}
 	m.Attention, m.Halting = false, false
 }

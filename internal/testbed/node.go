@@ -2,6 +2,7 @@ package testbed
 
 import (
 	"math"
+	"slices"
 
 	"github.com/twrun/twrun/internal/lp"
 	"github.com/twrun/twrun/reduce"
@@ -45,6 +46,9 @@ func (n *node) run() {
 		}
 		if wait > 0 {
 			until := n.Now() + wait
+			if slices.Contains(n.bed.shutOut, n.core) { // a real LP would keep trying; this one is rung
+				until = math.Inf(1)
+			}
 			for _, l := range n.incoming {
 				until = min(until, l.arrivals[0].at)
 			}
@@ -154,7 +158,6 @@ func (n *node) Reduce() bool {
 	n.Now()
 	n.spend(n.bed.Profile.Cycle)
 	n.sync()
-	// A real LP would spin on the lock. This one sleeps, and is rung when the holder has done.
 	done := n.board.TryCycle()
 	n.bed.cycled(n.core, done)
 	return done

@@ -144,7 +144,9 @@ func (t *testbed) view(c *core) *reduce.Board {
 // cycled follows a core's try at a cycle.
 func (t *testbed) cycled(c *core, done bool) {
 	if !done {
-		t.shutOut = append(t.shutOut, c)
+		if !slices.Contains(t.shutOut, c) {
+			t.shutOut = append(t.shutOut, c)
+		}
 		return
 	}
 	t.audit.cycled(t.board)
@@ -168,11 +170,7 @@ func (t *testbed) reduce() {
 		if over {
 			return
 		}
-		until := reducer.TuneAt()
-		if math.IsInf(t.soonest(), 1) {
-			until = math.Inf(1)
-		}
-		c.sleep(until)
+		c.sleep(max(reducer.TuneAt(), t.soonest()))
 	}
 }
 
