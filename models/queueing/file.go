@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/twrun/twrun/models/internal/tomlfile"
 )
@@ -102,7 +103,7 @@ func (r *reader) network(file *networkFile) *network {
 	for i, table := range file.Classes {
 		r.addClass(n, r.classes.key(i), table)
 	}
-	n.end = n.warmup + defaultSpan*max(r.longest, n.transit)
+	n.end = max(defaultSpan*max(r.longest, n.transit), 10*n.warmup)
 	if file.End != nil {
 		if n.end = r.number(tomlfile.Key{"end"}, *file.End, leastTime, mostTime); n.end <= n.warmup {
 			r.failf(tomlfile.Key{"warmup"}, "warmup is %v, but must be less than end, %v", n.warmup, n.end)
@@ -156,6 +157,7 @@ func (r *reader) find(key tomlfile.Key, n names, name string) int {
 }
 
 func (r *reader) station(key tomlfile.Key, table stationTable, classes int) station {
+	table.Discipline, table.Distribution = strings.ToLower(table.Discipline), strings.ToLower(table.Distribution)
 	st := station{name: table.Name, servers: 1, constant: table.Distribution == "constant"}
 	switch servers := table.Servers; {
 	case servers == nil:
