@@ -8,7 +8,6 @@ import (
 
 	"github.com/twrun/twrun/internal/lp"
 	"github.com/twrun/twrun/internal/stream"
-	"github.com/twrun/twrun/numa"
 )
 
 // Gather merges the LPs' streams into the sink, and returns their reports. It reads only the stream that the
@@ -43,7 +42,6 @@ func Measure() (started func(), stopped func() lp.Process) {
 	return func() { before = Mallocs() }, func() lp.Process {
 		process := lp.Process{HeapAllocs: Mallocs() - before}
 		process.PeakBytes = PeakBytes(os.Getpid())
-		process.Pages, _ = numa.Residency(os.Getpid()) // absent on a kernel without NUMA
 		return process
 	}
 }

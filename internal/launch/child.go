@@ -19,6 +19,8 @@ import (
 	"github.com/twrun/twrun/internal/drive"
 	"github.com/twrun/twrun/internal/fabric"
 	"github.com/twrun/twrun/internal/job"
+	"github.com/twrun/twrun/internal/lp"
+	"github.com/twrun/twrun/numa"
 	"github.com/twrun/twrun/shm"
 )
 
@@ -157,7 +159,12 @@ func serveLP(j *job.Job, f *fabric.Fabric, index int, stream io.Writer, host dri
 		defer stop()
 	}
 	runtime.Gosched() // lets the goroutines above reach their waits, so that they allocate nothing later
-	host.Started, host.Stopped = drive.Measure()
+	started, stopped := drive.Measure()
+	host.Started, host.Stopped = started, func() lp.Process {
+		process := stopped()
+		process.Pages, _ = numa.Residency(os.Getpid()) // absent on a kernel without NUMA
+		return process
+	}
 	return drive.LP(j, model, f, index, stream, host)
 }
 

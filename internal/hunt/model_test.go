@@ -1,0 +1,236 @@
+package hunt
+
+import (
+	"math"
+	"math/rand/v2"
+	"strconv"
+	"time"
+
+	"github.com/twrun/twrun/engine"
+)
+
+// shape is a random model's parameters.
+type shape struct {
+	Seed     uint64
+	Entities int
+	Events   int // about how many there are to be
+}
+
+var randomModel = engine.Define("random", "", shape{}, build)
+
+// token is a message. It has padding, and its energy bounds its descendants.
+type token struct {
+	Energy uint8
+	Value  uint64
+	Tick   bool
+}
+
+// plain is a state that is saved by copying alone.
+type plain struct {
+	Odd bool
+	Sum uint64
+	Log [3]uint16
+}
+
+// rich is a state with every container.
+type rich struct {
+	Sum    uint64
+	Timer  engine.Timer
+	Queue  engine.Queue[uint16]
+	Ranked engine.PriorityQueue[token]
+	Seen   engine.Map[uint8, uint64]
+	List   engine.Slice[[3]uint8]
+}
+
+// world is a random model: its links, its delays and its habits.
+type world struct {
+	plains    *engine.Kind[plain, token]
+	riches    *engine.Kind[rich, token]
+	links     [][]int
+	lookahead float64
+	delay     func(*engine.Context) float64
+	period    float64 // of a source
+	sources   float64 // their share of the entities
+	energy    int
+	chatter   float64 // the chance that an event writes
+	haltEvery uint64  // 0 if never
+	work      time.Duration
+
+	count   engine.Counter
+	values  engine.Histogram
+	backlog engine.Level
+}
+
+func pick[T any](r *rand.Rand, choices ...T) T { return choices[r.IntN(len(choices))] }
+
+func build(b *engine.Builder, p shape) error {
+	r := rand.New(rand.NewPCG(p.Seed, 1))
+	plains := pick(r, p.Entities, p.Entities, 0, r.IntN(p.Entities+1))
+	w := &world{
+		plains: engine.NewKind[plain, token](b, "plain", plains), riches: engine.NewKind[rich, token](b, "rich", p.Entities-plains),
+		lookahead: pick(r, 0, 0, 0.25, 1), period: pick(r, 1, 1, 0.7, 3), sources: pick(r, 1, 0.5, 0.1), energy: pick(r, 2, 6, 20),
+		chatter: pick(r, 0, 0.05, 1), work: pick(r, 0, 0, 2*time.Microsecond), haltEvery: pick(r, 0, 0, 0, uint64(p.Events)),
+		count: b.Counter("events"), values: b.Histogram("values"), backlog: b.Level("backlog"),
+		delay: pick(r,
+			func(c *engine.Context) float64 { return c.Exp(1) },
+			func(c *engine.Context) float64 { return float64(c.IntN(3)) },
+			func(c *engine.Context) float64 { return float64(c.IntN(4)/3) * c.Exp(1) },
+			func(*engine.Context) float64 { return 0 },
+			func(c *engine.Context) float64 { return math.Pow(10, c.Uniform(-20, 1.5)) },
+		),
+	}
+	w.link(b, r, p.Entities)
+	b.Lookahead(w.lookahead)
+	end := w.period * max(float64(p.Events)/(max(w.sources*float64(p.Entities), 1)*float64(w.energy+1)), 2)
+	b.Warmup(pick(r, 0, end/3))
+	if r.IntN(4) > 0 {
+		b.End(pick(r, end, math.Ceil(end), 2*end))
+	}
+	salt, skew := r.Uint64(), pick(r, 1.0, 3)
+	if r.IntN(3) > 0 { // scattered, and with skew uneven enough to leave LPs empty
+		b.Partition(func(id engine.ID, lps int) int {
+			return int(math.Pow(rand.New(rand.NewPCG(salt, uint64(id))).Float64(), skew) * float64(lps))
+		})
+	}
+
+	w.plains.OnStart(func(c *engine.Context, _ *plain) { w.start(c) })
+	w.riches.OnStart(func(c *engine.Context, s *rich) {
+		s.Queue.Push(c, 1)
+		w.start(c)
+	})
+	w.plains.OnEvent(func(c *engine.Context, s *plain, t token) {
+		s.Odd, s.Log[t.Value%3] = !s.Odd, uint16(s.Sum)
+		w.handle(c, &s.Sum, t, end)
+	})
+	w.riches.OnEvent(func(c *engine.Context, s *rich, t token) {
+		w.churn(c, s, t)
+		w.handle(c, &s.Sum, t, end)
+	})
+	w.riches.OnFinish(func(c *engine.Context, s *rich) {
+		due, _ := s.Timer.Due(c)
+		c.Printf("%d ends at %v with %d, due %v\n", c.ID(), c.Now(), s.Sum, due)
+		c.Report(float64(s.Queue.Len()), "queues", strconv.Itoa(c.Index()%3))
+	})
+	return nil
+}
+
+// link chooses who may send to whom: anyone, a few at random, only onwards, or round a ring.
+func (w *world) link(b *engine.Builder, r *rand.Rand, n int) {
+	form := r.IntN(4)
+	w.links = make([][]int, n)
+	for from := range n {
+		for range 1 + r.IntN(3) {
+			to := r.IntN(n)
+			switch form {
+			case 2:
+				if to = from + 1 + r.IntN(4); to >= n {
+					continue // the last are sinks
+				}
+			case 3:
+				to = (from + 1) % n
+			}
+			if w.links[from] = append(w.links[from], to); form > 0 {
+				b.Link(engine.ID(from), engine.ID(to))
+			}
+		}
+	}
+}
+
+func (w *world) send(c *engine.Context, to int, delay float64, t token) {
+	if to < w.plains.Len() {
+		w.plains.Send(c, to, delay, t)
+	} else {
+		w.riches.Send(c, to-w.plains.Len(), delay, t)
+	}
+}
+
+func (w *world) start(c *engine.Context) {
+	if c.ID() == 0 || c.Chance(w.sources) {
+		w.send(c, int(c.ID()), float64(c.IntN(2)), token{Tick: true})
+		w.scatter(c, w.energy, 1)
+	}
+	if c.Chance(w.chatter) {
+		c.Printf("%d starts\n", c.ID())
+	}
+}
+
+// scatter shares some energy out among new tokens.
+func (w *world) scatter(c *engine.Context, energy int, value uint64) {
+	for links := w.links[c.ID()]; energy > 0 && len(links) > 0; {
+		share := min(1+c.IntN(2*energy), energy)
+		energy -= share
+		if to := links[c.IntN(len(links))]; c.Chance(0.85) {
+			w.send(c, to, w.lookahead+w.delay(c), token{Energy: uint8(share - 1), Value: value})
+		} else {
+			w.send(c, int(c.ID()), w.delay(c), token{Energy: uint8(share - 1), Value: value})
+		}
+	}
+}
+
+func (w *world) handle(c *engine.Context, sum *uint64, t token, end float64) {
+	*sum = (*sum+t.Value+1)*0x9e3779b97f4a7c15 ^ *sum>>29
+	if c.Work(w.work); w.work > 0 && c.Doomed() {
+		*sum = 0
+		return
+	}
+	w.count.Add(c, 1)
+	w.values.Add(c, float64(int16(*sum))/7)
+	w.backlog.Add(c, float64(t.Energy)-1.1)
+	energy := int(t.Energy)
+	if t.Tick {
+		if energy = w.energy; c.Now() < end {
+			w.send(c, int(c.ID()), w.period, t)
+		}
+	}
+	// Often a message does not depend on the state, so that lazy cancellation can spare it.
+	w.scatter(c, energy, *sum>>60&(t.Value&1*15)|t.Value&1)
+	if c.Chance(w.chatter) {
+		c.Printf("%v %d %x\n", c.Now(), c.ID(), *sum)
+	}
+	switch {
+	case w.haltEvery == 0 || *sum>>8%w.haltEvery != 0:
+	case *sum&3 == 0:
+		panic(*sum)
+	case *sum&3 == 1:
+		w.plains.Send(c, -1, 1, t)
+	default:
+		c.Stop()
+	}
+}
+
+// churn works the containers and the timer, and folds what it finds into the state.
+func (w *world) churn(c *engine.Context, s *rich, t token) {
+	switch key := uint8(s.Sum>>20) % 24; s.Sum >> 32 % 10 {
+	case 0:
+		s.Queue.Push(c, uint16(s.Sum))
+		s.Queue.PushFront(c, 7)
+	case 1:
+		for s.Queue.Len() > int(key)/4 {
+			s.Sum += uint64(s.Queue.Pop(c))
+		}
+	case 2:
+		if s.Ranked.Push(c, float64(key%3), t); s.Ranked.Len() > 9 {
+			first, _ := s.Ranked.Pop(c)
+			s.Sum += first.Value
+		}
+	case 3, 4:
+		s.Seen.Set(c, key, s.Sum)
+	case 5:
+		s.Seen.Delete(c, key)
+		for k, v := range s.Seen.All(c) {
+			s.Sum = s.Sum*3 + uint64(k) + v
+		}
+	case 6:
+		if s.List.Append(c, [3]uint8{key, 1, 2}); s.List.Len() > 10 {
+			s.List.Clear(c)
+		}
+	case 7, 8:
+		if t.Energy > 0 || t.Tick {
+			w.riches.SetTimer(c, &s.Timer, w.delay(c), token{Value: s.Sum})
+		}
+	default:
+		if s.Timer.Cancel(c) {
+			s.Sum++
+		}
+	}
+}
