@@ -33,13 +33,15 @@ var profiles = map[string]Profile{
 		Event: 20e-9, Save: 6e-9, Undo: 40e-9, Send: 10e-9, Antimessage: 10e-9, Receive: 15e-9,
 		Latency: 200e-9, Exchange: 500e-9, Cycle: 200e-9, Read: 60e-9,
 	},
-	// The thesis's Sparc 2 workstations, Ethernet and reduction network (6.3.2, 6.3.3.2).
+	// The thesis's Sparc 2 workstations, Ethernet and reduction network. docs/models/workload.md has the reasoning.
 	"cluster1995": {
-		Event: 10e-6, Save: 25e-6, Undo: 25e-6, Send: 500e-6, Antimessage: 500e-6, Receive: 100e-6,
-		Latency: 500e-6, Exchange: 5e-6, Cycle: 5e-6, Quantum: 1,
+		Event: 10e-6, Save: 5e-6, Undo: 150e-6, Send: 1e-3, Antimessage: 1e-3, Receive: 400e-6,
+		Latency: 100e-6, Exchange: 5e-6, Cycle: 5e-6, Feedback: 10e-6, Quantum: 1,
 	},
 	// The thesis's chapter 7, with a second for its unit. Nothing is free, or virtual time could stand still.
-	"unit": {Event: 1, Antimessage: 1, Exchange: 1e-6, Cycle: 1e-7, Feedback: 1e-6, Quantum: 1},
+	// A rollback takes an exchange of its own, so an antimessage is that much cheaper: as in the proofs, a message
+	// that follows one antimessage and one event then comes in time to end a wait of the same length.
+	"unit": {Event: 1, Antimessage: 1 - 2e-6, Exchange: 1e-6, Cycle: 1e-7, Feedback: 1e-6, Quantum: 1},
 }
 
 func (p *Profile) costs() map[string]*float64 {
