@@ -115,11 +115,17 @@ func (n *net) check() error {
 // horizon is the default end time. It follows the net's unit of time, which may be anything: long enough for the
 // slowest transition to fire often, unless the fastest would then take too long.
 func (n *net) horizon() float64 {
-	slowest, rates := 0.0, 0.0
+	slowest, rates, tokens := 0.0, 0.0, 0.0
+	for _, p := range n.places {
+		tokens += float64(p.tokens)
+	}
 	for _, t := range n.transitions {
 		if t.delay.shape != immediate {
-			mean := t.delay.typical()
-			slowest, rates = max(slowest, mean), rates+1/mean
+			mean, servers := t.delay.typical(), 1.0
+			if t.infinite {
+				servers = max(tokens, 1)
+			}
+			slowest, rates = max(slowest, mean), rates+servers/mean
 		}
 	}
 	const rounding = 1e-9 // of the logarithm of a power of ten

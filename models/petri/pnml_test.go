@@ -180,7 +180,7 @@ func TestPublicFiles(t *testing.T) {
 		},
 		"mcc-Kanban-PT-02000.pnml": func(t *testing.T, p Params) {
 			for _, p.Server = range []string{"single", "infinite"} {
-				r := run(t, p, sequential(10))
+				r := run(t, p, sequential(0))
 				near(t, "a cell's cards", meanTokens(r, "P3")+meanTokens(r, "Pm3")+meanTokens(r, "Pback3")+meanTokens(r, "Pout3"), 2000, 1e-12)
 			}
 			if p.Server = ""; sameInParallel(t, p, 100, upset...) == 0 {

@@ -19,9 +19,9 @@ var (
 	}
 	placeWords      = vocabulary{[]string{"initialMarking", "capacity"}, []string{"parameter"}}
 	transitionWords = vocabulary{[]string{"rate", "timed", "priority", "infiniteServer"}, []string{"orientation", "parameter"}}
-	arcWords        = vocabulary{[]string{"source", "target", "inscription", "weight", "type", "arctype"}, []string{"tagged"}}
+	arcWords        = vocabulary{[]string{"source", "target", "inscription", "weight", "type", "arctype"}, nil}
 
-	harmlessAnywhere = []string{"id", "name", "toolspecific"}
+	harmlessAnywhere = []string{"id", "name", "toolspecific", "tagged"}
 	colouredLabels   = []string{"hlinitialMarking", "hlinscription", "condition", "declaration"}
 )
 
