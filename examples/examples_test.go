@@ -162,7 +162,7 @@ func withoutNotes(stderr string) string {
 }
 
 func (w workshop) testParallel(t *testing.T) {
-	flags := map[string]string{"01-ping": "--end 5", "05-statistics": "--end 200", "06-files": "--stops examples/06-files/stops.txt", "08-links": "--side 8 --bands"}
+	flags := map[string]string{"05-statistics": "--end 200", "06-files": "--stops examples/06-files/stops.txt", "08-links": "--side 8 --bands"}
 	var rollbacks uint64
 	for _, name := range exampleNames(t) {
 		args := "--end 60 " + flags[name]

@@ -5,22 +5,22 @@ import "github.com/twrun/twrun/engine"
 
 type player struct{ hits int } // the state of an entity
 
-type ball struct{ speed float64 } // the message of an event
+type ball struct{ shot int } // the message of an event
 
 var model = engine.Define("ping", "Two players and a ball", struct{}{}, build)
 
 func build(b *engine.Builder, _ struct{}) error {
-	b.End(2.2)
+	b.End(6)
 	players := engine.NewKind[player, ball](b, "player", 2)
 	players.OnStart(func(c *engine.Context, _ *player) {
 		if c.Index() == 0 {
-			players.Send(c, 1, 1, ball{speed: 2})
+			players.Send(c, 1, 1.5, ball{shot: 1})
 		}
 	})
 	players.OnEvent(func(c *engine.Context, p *player, in ball) {
 		p.hits++
-		c.Printf("%.2f: player %d makes hit %d\n", c.Now(), c.Index(), p.hits)
-		players.Send(c, 1-c.Index(), 1/in.speed, ball{speed: in.speed + 1})
+		c.Printf("%.1f: player %d returns shot %d with hit %d\n", c.Now(), c.Index(), in.shot, p.hits)
+		players.Send(c, 1-c.Index(), 1.5, ball{shot: in.shot + 1})
 	})
 	return nil
 }
