@@ -142,19 +142,20 @@ func (g *generator) event(c *engine.Context, s *state, m message) {
 	}
 }
 
+// sendOn ends a job's visit. Its message bears the sender's clock, so the workloads have no lookahead.
 func (g *generator) sendOn(c *engine.Context, n *node, m message) {
 	m.Type = job
 	if m.Route > 0 {
 		stops := g.routes[m.Route-1].stops
 		m.Stop = (m.Stop + 1) % int32(len(stops))
-		g.nodes.Send(c, stops[m.Stop], g.increment(c, n), m)
+		g.nodes.Send(c, stops[m.Stop], 0, m)
 		return
 	}
 	if n.source {
 		g.nodes.Send(c, c.Index(), g.increment(c, n), m)
 	}
 	if !n.sink {
-		g.nodes.Send(c, n.to[c.Choose(n.probabilities)], g.increment(c, n), m)
+		g.nodes.Send(c, n.to[c.Choose(n.probabilities)], 0, m)
 	}
 }
 
