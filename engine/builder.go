@@ -19,11 +19,21 @@ type ID uint32
 type Builder struct {
 	model  *sim.Model
 	inputs *catalog.Inputs
+	paths  map[string]bool // of the statistics
 	err    error
+	built  bool
 }
 
 func newBuilder(name string, inputs *catalog.Inputs) *Builder {
-	return &Builder{model: &sim.Model{Name: name, End: math.Inf(1)}, inputs: inputs}
+	return &Builder{model: &sim.Model{Name: name, End: math.Inf(1)}, inputs: inputs, paths: map[string]bool{}}
+}
+
+// open returns the model, while it may still be changed.
+func (b *Builder) open() *sim.Model {
+	if b.built {
+		panic("the Builder was used after the build function returned: make kinds, statistics and files there, and keep them in variables")
+	}
+	return b.model
 }
 
 func (b *Builder) failf(format string, args ...any) {
@@ -34,6 +44,7 @@ func (b *Builder) failf(format string, args ...any) {
 
 func (b *Builder) finish() (*sim.Model, error) {
 	m := b.model
+	b.built = true
 	if b.err == nil && m.Entities == 0 {
 		b.err = errors.New("the model has no entities: make some with engine.NewKind")
 	}
@@ -62,57 +73,60 @@ func (b *Builder) amount(what string, value, most float64) float64 {
 }
 
 // End sets the default end time: events at that time or later do not run. Without one, a run lasts while there are events.
-func (b *Builder) End(time float64) { b.model.End = b.amount("end time", time, math.Inf(1)) }
+func (b *Builder) End(time float64) { b.open().End = b.amount("end time", time, math.Inf(1)) }
 
 // Warmup sets the default time before which statistics ignore what happens.
 func (b *Builder) Warmup(time float64) {
-	b.model.Warmup = b.amount("warm-up time", time, math.MaxFloat64)
+	b.open().Warmup = b.amount("warm-up time", time, math.MaxFloat64)
 }
 
 // Lookahead promises that no entity sends to another with a smaller delay. Sends to itself are free of it.
 // LPs then wait less, and the conservative protocol can run. A send that breaks the promise is an error.
 func (b *Builder) Lookahead(delay float64) {
-	b.model.Lookahead = b.amount("lookahead", delay, math.MaxFloat64)
+	b.open().Lookahead = b.amount("lookahead", delay, math.MaxFloat64)
 }
 
 // Link declares that one entity may send to another. A model that declares any link must declare them all,
 // except from an entity to itself. The engine then keeps linked entities on the same LP where it can.
 func (b *Builder) Link(from, to ID) {
-	b.model.Links = append(b.model.Links, partition.Edge{From: uint32(from), To: uint32(to), Weight: 1})
+	b.open().Links = append(b.open().Links, partition.Edge{From: uint32(from), To: uint32(to), Weight: 1})
 }
 
 // Weight says how busy an entity is expected to be, where 1 is the default. The engine balances the LPs by it.
 func (b *Builder) Weight(entity ID, weight float64) {
-	if b.model.Weights == nil {
-		b.model.Weights = map[uint32]float64{}
+	if b.open().Weights == nil {
+		b.open().Weights = map[uint32]float64{}
 	}
-	b.model.Weights[uint32(entity)] = b.amount("weight", weight, math.MaxFloat64)
+	b.open().Weights[uint32(entity)] = b.amount("weight", weight, math.MaxFloat64)
 }
 
 // Partition replaces the engine's choice of which LP, from 0 to lps-1, runs each entity. It affects only speed.
 func (b *Builder) Partition(lp func(entity ID, lps int) int) {
-	b.model.Partition = func(entity uint32, lps int) int { return lp(ID(entity), lps) }
+	b.open().Partition = func(entity uint32, lps int) int { return lp(ID(entity), lps) }
 }
 
 // LPs is for benchmarks whose very size is the number of LPs. It returns the number that the user asked for,
 // even of a sequential run, and otherwise makes `preferred` that number.
 func (b *Builder) LPs(preferred int) int {
-	if b.model.LPs = b.inputs.LPs; b.model.LPs == 0 {
-		b.model.LPs = preferred
+	if b.open().LPs = b.inputs.LPs; b.open().LPs == 0 {
+		b.open().LPs = preferred
 	}
-	return b.model.LPs
+	return b.open().LPs
 }
 
 // Costs sets the default of the --costs flag, for a benchmark that belongs with a certain simulated machine.
-func (b *Builder) Costs(profile string) { b.model.Profile = profile }
+func (b *Builder) Costs(profile string) { b.open().Profile = profile }
 
 // ReadText reads an input file as UTF-8 with \n line ends, however it was saved. The LP processes get the very text
 // that the launcher read, so the file may be a pipe.
-func (b *Builder) ReadText(path string) (string, error) { return b.inputs.ReadText(path) }
+func (b *Builder) ReadText(path string) (string, error) {
+	b.open()
+	return b.inputs.ReadText(path)
+}
 
 // Notef tells the user something about the model, on standard error and in the result's notes.
 func (b *Builder) Notef(format string, args ...any) {
-	b.model.Notes = append(b.model.Notes, fmt.Sprintf(format, args...))
+	b.open().Notes = append(b.open().Notes, fmt.Sprintf(format, args...))
 }
 
 // File is an output file besides the model's main output.
@@ -121,8 +135,8 @@ type File struct{ channel uint32 }
 // File adds an output file that starts with a header. If record is not nil, it writes each [File.Write] in place of
 // the bytes themselves. It is called in one process, for committed events in their order, so it may keep state.
 func (b *Builder) File(path, header string, record func(w io.Writer, time float64, data []byte) error) File {
-	b.model.Files = append(b.model.Files, sim.File{Path: path, Header: header, Record: record})
-	return File{uint32(stream.FirstFile + len(b.model.Files) - 1)}
+	b.open().Files = append(b.open().Files, sim.File{Path: path, Header: header, Record: record})
+	return File{uint32(stream.FirstFile + len(b.open().Files) - 1)}
 }
 
 // Write adds bytes to the file once the event commits. The zero File drops them.

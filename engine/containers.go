@@ -6,11 +6,21 @@ import (
 	"github.com/twrun/twrun/internal/sim"
 )
 
+// noCopy makes go vet report the copying of a container, which would leave two owners of one block.
+type noCopy struct{}
+
+func (*noCopy) Lock()   {}
+func (*noCopy) Unlock() {}
+
 // Slice is a growable array.
 //
 // Like every container, it belongs in an entity's state, is empty as a zero value, and holds plain values.
-// It is rolled back at a cost in proportion to what an event changed, not to its length. Do not copy one.
-type Slice[T any] struct{ v sim.Vector[T] }
+// It is rolled back at a cost in proportion to what an event changed, not to its length. Do not copy one, and Clear it
+// before overwriting it.
+type Slice[T any] struct {
+	_ noCopy
+	v sim.Vector[T]
+}
 
 // Len returns the number of elements.
 func (s *Slice[T]) Len() int { return s.v.Len() }
@@ -41,7 +51,10 @@ func all[T any](c *Context, v *sim.Vector[T]) iter.Seq2[int, T] {
 }
 
 // Queue is a first-in, first-out queue. See [Slice] for what holds of every container.
-type Queue[T any] struct{ v sim.Vector[T] }
+type Queue[T any] struct {
+	_ noCopy
+	v sim.Vector[T]
+}
 
 // Len returns the number of elements.
 func (q *Queue[T]) Len() int { return q.v.Len() }
@@ -67,6 +80,7 @@ func (q *Queue[T]) All(c *Context) iter.Seq2[int, T] { return all(c, &q.v) }
 // PriorityQueue gives back the element with the lowest priority number first, and among equals the oldest.
 // See [Slice] for what holds of every container.
 type PriorityQueue[T any] struct {
+	_      noCopy
 	heap   sim.Vector[ranked[T]]
 	pushes uint64
 }

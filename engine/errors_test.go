@@ -114,6 +114,14 @@ func TestFirstFailureOfAStartOrFinishHandlerCutsTheOutput(t *testing.T) {
 	}
 }
 
+var lateBuilding = add(func(b *engine.Builder) {
+	engine.NewKind[none, none](b, "node", 1).OnStart(func(c *engine.Context, _ *none) { b.Counter("late").Add(c, 1) })
+})
+
+func TestBuilderIsClosedAfterTheBuild(t *testing.T) {
+	wantError(t, lateBuilding.run(t, sequentially).err, "after the build function returned")
+}
+
 type customer struct {
 	Age  int
 	Home struct{ Street string }
@@ -130,6 +138,9 @@ var unfit = map[string]scenario{
 	"no entities":                          add(func(*engine.Builder) {}),
 	"lookahead is NaN":                     add(func(b *engine.Builder) { b.Lookahead(math.NaN()) }),
 	"link from entity 0 to 7":              add(func(b *engine.Builder) { kindOf[none, none](b); b.Link(0, 7) }),
+	"two kinds are named shop":             add(func(b *engine.Builder) { kindOf[none, none](b); kindOf[int, none](b) }),
+	"two statistics":                       add(func(b *engine.Builder) { b.Tally("a", "b"); b.Counter("a", "b") }),
+	"kind shop has no entity 4":            add(func(b *engine.Builder) { engine.NewKind[none, none](b, "shop", 4).ID(4) }),
 	"on LP 9": add(func(b *engine.Builder) {
 		kindOf[none, none](b)
 		b.Partition(func(engine.ID, int) int { return 9 })

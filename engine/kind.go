@@ -1,9 +1,12 @@
 package engine
 
 import (
+	"fmt"
 	"reflect"
-	"regexp"
+	"slices"
+	"strings"
 	"time"
+	"unicode"
 
 	"github.com/twrun/twrun/internal/layout"
 	"github.com/twrun/twrun/internal/sim"
@@ -11,15 +14,25 @@ import (
 
 // Kind is a set of entities, numbered from 0, that each have a state of type S and receive messages of type M.
 // States start as zero values.
-type Kind[S, M any] struct{ k sim.Kind }
+type Kind[S, M any] struct {
+	k sim.Kind
+	b *Builder
+}
 
-// kindName is what needs no quoting in a trace.
-var kindName = regexp.MustCompile(`^\pL[\pL\pN_. -]*$`)
+// plainName reports whether a name needs no quoting in a trace, and is no formula to a spreadsheet.
+func plainName(name string) bool {
+	for i, r := range name {
+		if !unicode.IsLetter(r) && (i == 0 || !unicode.IsDigit(r) && !strings.ContainsRune("_. -", r)) {
+			return false
+		}
+	}
+	return name != ""
+}
 
 // NewKind adds count entities to a model.
 func NewKind[S, M any](b *Builder, name string, count int) *Kind[S, M] {
-	m := b.model
-	kind := &Kind[S, M]{sim.Kind{Name: name, Index: uint32(len(m.Kinds)), First: m.Entities}}
+	m := b.open()
+	kind := &Kind[S, M]{sim.Kind{Name: name, Index: uint32(len(m.Kinds)), First: m.Entities}, b}
 	var err error
 	if kind.k.State, err = layout.Of(reflect.TypeFor[S](), true, sim.MaxStateBytes); err != nil {
 		b.failf("the state of kind %s: %w", name, err)
@@ -28,8 +41,10 @@ func NewKind[S, M any](b *Builder, name string, count int) *Kind[S, M] {
 		b.failf("the message of kind %s: %w", name, err)
 	}
 	switch {
-	case !kindName.MatchString(name):
+	case !plainName(name):
 		b.failf("a kind is named %q, but a name must start with a letter and go on with letters, digits, spaces, _ . or -", name)
+	case slices.ContainsFunc(m.Kinds, func(k *sim.Kind) bool { return k.Name == name }):
+		b.failf("two kinds are named %s: give each its own name", name)
 	case len(m.Kinds) == sim.MaxKinds:
 		b.failf("kind %s is one more than the %d that a model may have", name, sim.MaxKinds)
 	case count < 0 || count > sim.MaxEntities-int(m.Entities):
@@ -45,10 +60,13 @@ func NewKind[S, M any](b *Builder, name string, count int) *Kind[S, M] {
 // Len returns the number of entities.
 func (k *Kind[S, M]) Len() int { return int(k.k.Count) }
 
-// ID returns the id of entity i. If there is no such entity, it returns an id that no model has.
+// ID returns the id of entity i.
 func (k *Kind[S, M]) ID(i int) ID {
 	if uint(i) >= uint(k.k.Count) {
-		return sim.MaxEntities
+		if k.b.built {
+			panic(fmt.Sprintf("kind %s has no entity %d", k.k.Name, i))
+		}
+		k.b.failf("kind %s has no entity %d: it has %d", k.k.Name, i, k.k.Count)
 	}
 	return ID(k.k.First) + ID(i)
 }

@@ -10,6 +10,7 @@ import (
 // Map is a hash map whose order is the same in every run: that of insertion, except that a deletion moves the last
 // entry into the gap. See [Slice] for what holds of every container.
 type Map[K comparable, V any] struct {
+	_       noCopy
 	entries sim.Vector[entry[K, V]]
 	// An open-addressed table of positions in entries, plus 1. Its layout depends on the process's hash seed,
 	// but nothing that a handler or a digest sees does.

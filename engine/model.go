@@ -28,8 +28,8 @@ type Model[P any] struct {
 
 // Define names a model. Keep the result in a package-level variable, so that the LP processes have it too.
 //
-// P is a struct of exported fields. Each number, boolean, string and time.Duration becomes a flag, named as the field
-// in lower case with dashes. Tags adjust it: help, flag (another name, or "-" for none), and the bounds min, max,
+// P is a struct of exported fields. Each number, boolean, string and time.Duration, and each slice of int, float64
+// or string, becomes a flag, named as the field in lower case with dashes. Tags adjust it: help, flag (another name, or "-" for none), and the bounds min, max,
 // above and oneof (a list with commas).
 //
 // Every process calls build, so it must give the same model each time for the same parameters and files.

@@ -13,16 +13,25 @@ import (
 type statistic uint32
 
 func (b *Builder) statistic(typ stats.Type, path []string) statistic {
-	b.model.Statistics = append(b.model.Statistics, sim.Statistic{Type: typ, Path: slices.Clone(path)})
-	return statistic(len(b.model.Statistics))
+	m := b.open()
+	if name := fmt.Sprintf("%q", path); len(path) > 0 {
+		if b.paths[name] {
+			b.failf("two statistics have the path %s: give each its own, or share one", name)
+		}
+		b.paths[name] = true
+	}
+	m.Statistics = append(m.Statistics, sim.Statistic{Type: typ, Path: slices.Clone(path)})
+	return statistic(len(m.Statistics))
 }
 
-func (s statistic) record(c *Context, bits uint64) {
+func (s statistic) index() uint32 {
 	if s == 0 {
-		c.m.Failf("the statistic was not made by the Builder")
+		panic("the statistic was not made by the Builder")
 	}
-	c.m.Record(uint32(s-1), bits)
+	return uint32(s - 1)
 }
+
+func (s statistic) record(c *Context, bits uint64) { c.m.Record(s.index(), bits) }
 
 func (s statistic) observe(c *Context, value float64) {
 	if !(math.Abs(value) <= stats.MaxValue) {
@@ -31,7 +40,7 @@ func (s statistic) observe(c *Context, value float64) {
 	s.record(c, math.Float64bits(value))
 }
 
-func (s statistic) total(r *Summary) *stats.Total { return &r.s.Totals[s-1] }
+func (s statistic) total(r *Summary) *stats.Total { return &r.s.Totals[s.index()] }
 
 // Counter is a sum of integers.
 //
@@ -63,6 +72,12 @@ func (s Tally) Count(r *Summary) int64 { return s.s.total(r).Count }
 
 // Mean returns their mean, or NaN if there were none.
 func (s Tally) Mean(r *Summary) float64 { return s.s.total(r).Mean() }
+
+// StdDev returns their sample standard deviation, or NaN if there were fewer than two.
+func (s Tally) StdDev(r *Summary) float64 { return s.s.total(r).StdDev() }
+
+// Range returns the least and the greatest of them, or NaNs if there were none.
+func (s Tally) Range(r *Summary) (least, greatest float64) { return s.s.total(r).Range() }
 
 // Histogram is a Tally with quantiles, and needs no range or bins. It adds the results p50, p90, p95 and p99.
 type Histogram struct{ Tally }
@@ -99,7 +114,7 @@ type Summary struct{ s *sim.Summary }
 
 // Summarize sets a function that derives more results once the run is over. An error fails the run.
 func (b *Builder) Summarize(summarize func(r *Summary) error) {
-	b.model.Summarize = func(s *sim.Summary) error { return summarize(&Summary{s}) }
+	b.open().Summarize = func(s *sim.Summary) error { return summarize(&Summary{s}) }
 }
 
 // End returns the time at which the run ended: its end time if it had one and reached it or ran out of events,

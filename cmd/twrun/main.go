@@ -35,4 +35,4 @@ func rootCommand() *cobra.Command {
 }
 
 // commands are those that take no model, or take it their own way.
-var commands = []func() *cobra.Command{topoCommand}
+var commands = []func() *cobra.Command{sweepCommand, reportCommand, topoCommand}

@@ -52,6 +52,23 @@ func dashed(name string) string {
 	return flag.String()
 }
 
+// pointer returns the field's address, as a pointer to a basic type if its own type is only another name for one.
+func (f field) pointer() reflect.Value {
+	address := f.value.Addr()
+	if address.Type().Implements(reflect.TypeFor[pflag.Value]()) || f.value.Type() == reflect.TypeFor[time.Duration]() {
+		return address
+	}
+	for _, basic := range []reflect.Type{
+		reflect.TypeFor[*string](), reflect.TypeFor[*bool](), reflect.TypeFor[*int](), reflect.TypeFor[*int64](),
+		reflect.TypeFor[*uint64](), reflect.TypeFor[*float64](),
+	} {
+		if address.CanConvert(basic) {
+			return address.Convert(basic)
+		}
+	}
+	return address
+}
+
 // Bind adds a flag for each field of a suitable type. The fields' values are the defaults.
 func Bind[P any](flags *pflag.FlagSet, p *P) error {
 	for f := range fields(reflect.ValueOf(p).Elem()) {
@@ -62,7 +79,7 @@ func Bind[P any](flags *pflag.FlagSet, p *P) error {
 		if choices := f.tag.Get("oneof"); choices != "" {
 			help += ": " + strings.ReplaceAll(choices, ",", ", ")
 		}
-		switch to := f.value.Addr().Interface().(type) {
+		switch to := f.pointer().Interface().(type) {
 		case pflag.Value:
 			flags.VarP(to, f.name, short, help)
 		case *string:
@@ -83,6 +100,22 @@ func Bind[P any](flags *pflag.FlagSet, p *P) error {
 			flags.Uint64VarP(to, f.name, short, *to, help)
 		case *float64:
 			flags.Float64VarP(to, f.name, short, *to, help)
+		case *float32:
+			flags.Float32VarP(to, f.name, short, *to, help)
+		case *[]int:
+			flags.IntSliceVarP(to, f.name, short, *to, help)
+		case *[]float64:
+			flags.Float64SliceVarP(to, f.name, short, *to, help)
+		case *[]string:
+			flags.StringSliceVarP(to, f.name, short, *to, help)
+		case *int8:
+			flags.Int8VarP(to, f.name, short, *to, help)
+		case *int16:
+			flags.Int16VarP(to, f.name, short, *to, help)
+		case *uint8:
+			flags.Uint8VarP(to, f.name, short, *to, help)
+		case *uint16:
+			flags.Uint16VarP(to, f.name, short, *to, help)
 		case *time.Duration:
 			flags.DurationVarP(to, f.name, short, *to, help)
 		default:

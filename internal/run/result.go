@@ -143,14 +143,34 @@ func (p *Prepared) sumUp(ending job.Ending, values *results.Values, reason StopR
 	default:
 		r.StopReason = StopNoEvents
 	}
-	err := p.Model.Report(&sim.Summary{Warmup: j.Warmup, End: r.EndTime, Totals: whole.Totals, Values: values, Note: func(note string) {
-		r.Notes = append(r.Notes, note)
-		p.warn(note)
-	}})
+	note := func(text string) {
+		r.Notes = append(r.Notes, text)
+		p.warn(text)
+	}
+	p.advise(r, note)
+	err := p.Model.Report(&sim.Summary{Warmup: j.Warmup, End: r.EndTime, Totals: whole.Totals, Values: values, Note: note})
 	if err != nil {
 		r.StopReason = StopError
 	}
 	return r, err
+}
+
+// advise points out a run that is probably not what the user meant.
+func (p *Prepared) advise(r *Result, note func(string)) {
+	if r.Committed == 0 && r.StopReason == StopNoEvents {
+		note("there were no events: a model sends its first ones from OnStart")
+	}
+	if warmup := p.Job.Warmup; warmup > 0 && warmup >= r.EndTime {
+		note(fmt.Sprintf("the run ended at time %v, within the warm-up of %v, so the statistics are empty: see --end and --warmup", r.EndTime, warmup))
+	}
+	var waited float64
+	for _, lp := range r.PerLP {
+		waited += lp.WaitSeconds
+	}
+	// The LPs together kept less than one core's worth of work.
+	if useful := (float64(r.LPs) - waited/r.WallSeconds) * float64(r.Committed) / float64(r.Executed); useful < 0.75 && r.WallSeconds > 1 && r.LPs > 1 && p.onProcesses() && p.Options.LPs == 0 {
+		note("the LPs mostly waited or undid their work, so --protocol sequential may be faster: twrun analyze shows how much parallelism the model has")
+	}
 }
 
 func (r *Result) add(report *lp.Report, pid int, slot pinning.Slot) {
