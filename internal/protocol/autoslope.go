@@ -6,90 +6,177 @@ import (
 	"github.com/twrun/twrun/reduce"
 )
 
-// AutoSlope tunes the slope to the greatest rate of committed events (thesis 8.5): a scan by factors of ten,
-// then a climb that never settles.
+// AutoSlope tunes the slope to the greatest rate of committed events (thesis 8.5). It runs one trial after another,
+// each of which samples two slopes. Most lie just either side of the present one, and make a climb that never
+// settles. A few, ever rarer, try a distant slope, and stand for the thesis's first scan.
 //
-// Unlike the thesis it samples by the clock, so that a bad slope cannot last, and it works in multiples of a slope
-// derived from the cost and spacing of events, so that it suits any unit of time.
+// Unlike the thesis it samples by the clock, so that a bad slope cannot last, and works in multiples of a slope
+// derived from the cost and spacing of events, so that it suits any unit of time. And as a rate is noisy, it is
+// believed only as far as the LPs' own counts allow: more slope can win no more than the time wasted on rollbacks,
+// and less slope no more than the time spent waiting.
 type AutoSlope struct {
-	last     sample
-	unit     float64 // the slope at which being one quantum ahead costs as much as an event
-	scanned  int
-	bestRate float64
-	level    float64 // log10 of the slope in units, around which the climb probes
-	probe    float64 // the offset from level in force
-	upper    float64 // the rate at the last upward probe
+	unit  float64 // the slope at which being one quantum ahead costs as much as an event
+	level float64 // log10 of the slope in units
+
+	trials     int
+	confidence float64 // trials since the level was last far wrong; as it grows, samples lengthen and steps shrink
+	scans      int
+	scanAt     int // the trial from which the next distant slope is due
+
+	trial trial
+	last  totals
 }
 
+// trial compares two levels.
+type trial struct {
+	levels  [2]float64 // the lower first
+	samples [2]sample
+	taken   int
+	distant bool
+}
+
+// totals are the sums over all LPs at one time.
+type totals struct {
+	at, gvt                                float64
+	committed, executed, rolledBack, waits float64
+	lps, eventSeconds, quantum             float64 // the LPs that have run anything, and their means
+}
+
+// sample is how the run went between two totals.
 type sample struct {
-	at, gvt   float64
-	committed uint64
+	rate    float64 // events committed per second
+	waste   float64 // the share of the LPs' work that was rolled back, or went on that
+	waiting float64 // the share of their time
+	unit    float64 // 0 if virtual time stood still
 }
-
-// scanLevels are tried in turn at the start.
-var scanLevels = [...]float64{-1, 0, -2, 1}
 
 const (
-	leastPeriod  = 4e-3 // seconds
-	periodEvents = 200  // a sample lasts as long as an LP takes for so many events
-	probeWidth   = 0.15
-	tolerance    = 0.03 // differences in rate below this share are noise
-	lowestLevel  = -3
-	highestLevel = 3
+	leastPeriod   = 4e-3 // seconds
+	periodEvents  = 50   // the shortest sample lasts as long as an LP takes for so many events
+	longestPeriod = 64   // times the shortest
+
+	firstLevel, lowestLevel, highestLevel = -1, -3, 3
+
+	curvature = 0.14 // the share of the rate that is lost a factor of ten from the peak, in the thesis's workloads
+	tolerance = 0.04 // a share of the rate that is not worth a leap
 )
+
+// distantLevels are tried in turn: all but conservative, all but Time Warp, and between.
+var distantLevels = [...]float64{2.5, firstLevel, 0.75}
 
 // Tune implements reduce.Tuner.
 func (a *AutoSlope) Tune(now, gvt float64, isvs []reduce.ISV) (slope, next float64) {
-	current := sample{at: now, gvt: gvt}
-	var eventSeconds, quantum, busy float64
-	for i := range isvs {
-		if current.committed += isvs[i].Committed; isvs[i].Executed > 0 {
-			eventSeconds, quantum, busy = eventSeconds+isvs[i].EventSeconds, quantum+float64(isvs[i].Quantum), busy+1
-		}
-	}
-	if busy == 0 {
-		a.last = current
+	current := total(now, gvt, isvs)
+	period := max(leastPeriod, periodEvents*current.eventSeconds) * min(1+a.confidence/16, longestPeriod)
+	switch {
+	case current.lps == 0:
+		a.last = current // the LPs are starting
 		return 0, now + leastPeriod/2
-	}
-	eventSeconds, quantum = eventSeconds/busy, quantum/busy
-	period := max(leastPeriod, periodEvents*eventSeconds)
-	committed, advance := float64(current.committed-a.last.committed), gvt-a.last.gvt
-	started := a.unit > 0
-	if unit := eventSeconds / (quantum * advance * busy / committed); unit > 0 && unit <= math.MaxFloat64 {
-		if started {
-			unit = a.unit * math.Pow(unit/a.unit, 0.125)
+	case a.unit == 0:
+		if a.unit = current.since(&a.last).unit; a.unit == 0 {
+			return 0, now + max(leastPeriod/2, 2*current.eventSeconds)
 		}
-		a.unit = unit
+		a.level, a.last = firstLevel, current
+		a.plan(sample{})
+	case current.executed > a.last.executed && now > a.last.at: // else the sample goes on
+		a.trial.samples[a.turn()], a.last = current.since(&a.last), current
+		if a.trial.taken++; a.trial.taken == len(a.trial.samples) {
+			a.conclude()
+		}
 	}
-	if a.unit == 0 {
-		return 0, now + max(leastPeriod/2, 2*eventSeconds)
-	}
-	if started {
-		a.learn(committed / (now - a.last.at))
-	}
-	a.last = current
-	if a.scanned < len(scanLevels) {
-		return a.unit * math.Pow(10, scanLevels[a.scanned]), now + period
-	}
-	return a.unit * math.Pow(10, a.level+a.probe), now + period
+	return a.unit * math.Pow(10, a.trial.levels[a.turn()]), now + period
 }
 
-// learn takes the rate under the slope that was in force.
-func (a *AutoSlope) learn(rate float64) {
-	switch {
-	case a.scanned < len(scanLevels):
-		if rate > a.bestRate*(1+tolerance) {
-			a.bestRate, a.level = rate, scanLevels[a.scanned]
+// turn is which of the trial's levels is in force. The order alternates, so that a trend in the rate cancels out.
+func (a *AutoSlope) turn() int { return (a.trials + a.trial.taken) % 2 }
+
+func total(now, gvt float64, isvs []reduce.ISV) totals {
+	t := totals{at: now, gvt: gvt}
+	for i := range isvs {
+		if v := &isvs[i]; v.Executed > 0 {
+			t.committed += float64(v.Committed)
+			t.executed += float64(v.Executed)
+			t.rolledBack += float64(v.RolledBack)
+			t.waits += v.WaitSeconds
+			t.eventSeconds += v.EventSeconds
+			t.quantum += float64(v.Quantum)
+			t.lps++
 		}
-		a.scanned++
-		a.probe = probeWidth
-	case a.probe > 0:
-		a.upper, a.probe = rate, -probeWidth
-	default:
-		if sum := a.upper + rate; sum > 0 {
-			gain := 2 * (a.upper - rate) / sum
-			a.level = min(max(a.level+min(max(gain/tolerance/3, -1), 1)*probeWidth, lowestLevel), highestLevel)
-		}
-		a.probe = probeWidth
 	}
+	t.eventSeconds, t.quantum = t.eventSeconds/max(t.lps, 1), t.quantum/max(t.lps, 1)
+	return t
+}
+
+func (t *totals) since(last *totals) sample {
+	seconds, committed, undone := t.at-last.at, t.committed-last.committed, t.rolledBack-last.rolledBack
+	s := sample{
+		rate:    (committed + 1) / seconds,               // never 0, so that it has a logarithm
+		waste:   2 * undone / (committed + 2*undone + 1), // undoing an event costs about as much as running it
+		waiting: min((t.waits-last.waits)/(seconds*t.lps), 0.99),
+	}
+	spacing := (t.gvt - last.gvt) * t.lps / committed
+	if unit := t.eventSeconds / (t.quantum * spacing); unit > 1e-250 && unit < 1e250 {
+		s.unit = unit
+	}
+	return s
+}
+
+// useful is the share of the LPs' time that went on committed events. Unlike the rate, it does not depend on how
+// fast the machine happened to be.
+func (s sample) useful() float64 { return (1 - s.waste) * (1 - s.waiting) }
+
+// conclude moves the level by what the trial found, and starts the next.
+func (a *AutoSlope) conclude() {
+	t := &a.trial
+	low, high := t.samples[0], t.samples[1]
+	mean := sample{waste: (low.waste + high.waste) / 2, waiting: (low.waiting + high.waiting) / 2}
+	gain := math.Log(high.rate / low.rate)
+	a.trials++
+	a.confidence++
+	switch {
+	case t.distant:
+		gain = (gain + math.Log(high.useful()/low.useful())) / 2
+		if gain > tolerance && a.level < t.levels[1] {
+			a.leap(t.levels[1])
+		} else if gain < -tolerance && a.level > t.levels[0] {
+			a.leap(t.levels[0])
+		}
+		mean = sample{} // it describes neither level
+	case mean.tooEager():
+		a.leap(a.level + 0.5)
+	case mean.tooTimid():
+		a.leap(a.level - 0.3)
+	default:
+		// Newton's step towards the top of a parabola, of which ever less is taken, so that the noise averages out.
+		span := t.levels[1] - t.levels[0]
+		step := min(max(gain, -high.waiting), low.waste) / (2 * curvature * span) * max(2/(a.confidence+3), 1.0/24)
+		a.level += min(max(step, -span/2), span/2)
+	}
+	a.level = min(max(a.level, lowestLevel), highestLevel)
+	if low.unit > 0 && high.unit > 0 {
+		a.unit *= math.Pow(math.Sqrt(low.unit/a.unit)*math.Sqrt(high.unit/a.unit), max(1/float64(a.trials), 0.125))
+	}
+	a.plan(mean)
+}
+
+// Far from its peak the rate is level, and shows no way to climb. The counts do.
+func (s sample) tooEager() bool { return s.waste > 0.9 || s.waste > max(tolerance, 8*s.waiting) }
+func (s sample) tooTimid() bool { return s.waste < tolerance/4 && s.waiting > tolerance }
+
+func (a *AutoSlope) leap(level float64) { a.level, a.confidence = level, a.confidence/2 }
+
+// plan chooses the next trial, given how the run goes at the present level.
+func (a *AutoSlope) plan(present sample) {
+	if a.trials >= a.scanAt {
+		for i := range distantLevels {
+			far := distantLevels[(a.scans+i)%len(distantLevels)]
+			if far > a.level+1 && present.waste > tolerance || far < a.level-1 && present.waiting > tolerance {
+				a.scans, a.scanAt = a.scans+i+1, a.trials+min(2*a.trials, 256)
+				a.trial = trial{levels: [2]float64{min(far, a.level), max(far, a.level)}, distant: true}
+				return
+			}
+		}
+	}
+	width := max(0.4/math.Pow(a.confidence+1, 0.25), 0.15)
+	a.trial = trial{levels: [2]float64{a.level - width, a.level + width}}
 }
