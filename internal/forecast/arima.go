@@ -18,7 +18,8 @@ const (
 // NewARIMA returns a forecaster that remembers as many values as the fitter takes.
 // Forecasters may share a fitter if only one is used at a time.
 func NewARIMA(fitter *Fitter) *ARIMA {
-	return &ARIMA{fitter: fitter, history: make([]float64, len(fitter.series)), fitAt: firstFit}
+	history := make([]float64, len(fitter.series))
+	return &ARIMA{fitter: fitter, history: history, fitAt: firstFit, model: model{confidence: untested}}
 }
 
 // Observe implements Forecaster.
@@ -61,5 +62,5 @@ func (a *ARIMA) Forecast() float64 {
 	return forecast
 }
 
-// Confidence implements Forecaster. It is that of the portmanteau test, and 0 until the first fit.
+// Confidence implements Forecaster. From the first fit on it comes of the portmanteau test.
 func (a *ARIMA) Confidence() float64 { return a.model.confidence }

@@ -3,6 +3,7 @@ package forecast
 import (
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 )
 
@@ -73,14 +74,17 @@ func TestAnIntegratedSeriesIsDifferenced(t *testing.T) {
 
 // The paper's case DD, on which a central tendency is always wrong.
 func TestAPeriodIsPredicted(t *testing.T) {
-	var series []float64
-	for range 200 {
-		series = append(series, 0, 0, 0, 9)
-	}
+	series := slices.Repeat([]float64{0, 0, 0, 9}, 200)
 	a := NewARIMA(NewFitter(128))
 	near(t, "the error", feed(a, series), 0, 0.01)
 	near(t, "the confidence", a.Confidence(), 0.95, 0)
 	near(t, "the mean's error", feed(&Mean{}, series), 81.0*3/16, 0.2)
+}
+
+func TestAPeriodThatDoesNotDivideTheHistoryIsTrusted(t *testing.T) {
+	a := NewARIMA(NewFitter(128))
+	near(t, "the error", feed(a, slices.Repeat([]float64{1, 1, 7}, 300)), 0, 0.05)
+	near(t, "the confidence", a.Confidence(), 0.95, 0)
 }
 
 func TestARIMAFollowsAChange(t *testing.T) {

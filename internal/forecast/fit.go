@@ -51,7 +51,7 @@ func (f *Fitter) fit(series []float64) model {
 	m.arma = f.identify(series)
 	residuals := f.residuals[:len(series)]
 	m.confidence = 1 - significance
-	if m.residuals(series, residuals) > exact {
+	if m.residuals(series, residuals) > negligible {
 		// A model that passes the test is trusted at the test's level, and one that fails the less the worse it does.
 		m.confidence *= min(portmanteau(residuals[maxOrder:], m.p+m.q)/significance, 1)
 	}
@@ -61,8 +61,11 @@ func (f *Fitter) fit(series []float64) model {
 	return m
 }
 
-// exact is the residual variance, of a standardised series, below which a fit is perfect but for rounding.
-const exact = 1e-9
+// These are residual variances of a standardised series.
+const (
+	exact      = 1e-9 // the fit is perfect but for rounding
+	negligible = 0.01 // what is left is too small to matter, white or not; of a periodic series it never is
+)
 
 // identify returns the estimated model whose order has the least AIC.
 func (f *Fitter) identify(series []float64) arma {

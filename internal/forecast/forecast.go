@@ -13,11 +13,14 @@ type Forecaster interface {
 	Confidence() float64
 }
 
+// untested is the confidence in a forecast that has had no test. The paper's Table 2 was made with it.
+const untested = 0.9
+
 // constantConfidence is part of the forecasters that cannot test themselves.
 type constantConfidence struct{}
 
-// Confidence is the value that the paper's Table 2 was made with.
-func (constantConfidence) Confidence() float64 { return 0.9 }
+// Confidence implements Forecaster.
+func (constantConfidence) Confidence() float64 { return untested }
 
 // Mean forecasts the mean of all values so far. Its zero value is ready for use.
 type Mean struct {

@@ -8,7 +8,9 @@ import "math"
 func (v *View) quantumSpan() float64 { return float64(v.Quantum) * v.Spacing }
 
 // history is the number of events run and not yet committed.
-func (v *View) history() float64 { return float64(v.Executed - v.Counts.Committed - v.Counts.RolledBack) }
+func (v *View) history() float64 {
+	return float64(v.Executed - v.Counts.Committed - v.Counts.RolledBack)
+}
 
 // certain is the time before which nothing that the LP has run can be undone. Safe alone would not do: a pending
 // event of its own may yet reach an entity that has gone further.
