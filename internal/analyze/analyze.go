@@ -67,11 +67,14 @@ func (a *Analysis) prepare() error {
 	}
 	a.meter = newMeter(model, cost)
 	for _, lps := range counts {
-		owners, err := model.Owners(lps)
-		if err != nil {
+		switch owners, err := model.Owners(lps); {
+		case err == nil:
+			a.meter.addSplit(partfile.Partition{LPs: lps, Owners: owners})
+		case a.request.LPCounts == nil && lps != a.lps: // the user did not ask for this count
+			model.Notes = append(model.Notes, fmt.Sprintf("no bound for %d LPs: %v", lps, err))
+		default:
 			return err
 		}
-		a.meter.addSplit(partfile.Partition{LPs: lps, Owners: owners})
 	}
 	for i := range model.Files {
 		model.Files[i] = sim.File{Path: os.DevNull}

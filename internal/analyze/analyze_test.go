@@ -35,6 +35,9 @@ var graphs = engine.Define("graphs", "", params{Nodes: 8, Steps: 10}, func(b *en
 		}
 		b.File(p.Input+".out", "", nil)
 	}
+	if p.Graph == "quarters" {
+		b.Partition(func(entity engine.ID, _ int) int { return int(entity) % 4 })
+	}
 	type node struct{ Timeout engine.Timer }
 	nodes := engine.NewKind[node, int](b, "node", p.Nodes)
 	nodes.OnStart(func(c *engine.Context, _ *node) {
@@ -146,6 +149,15 @@ func TestWorkIsTheCostAndIsNotSpun(t *testing.T) {
 	// The fork, the longest work, and its answer. The other answers are done by then.
 	if r.CostUnit != "seconds" || r.CriticalPath != 1+3*3600+1 || r.TotalCost != 4+6*3600 || r.Busiest[0].ID != 3 || r.Busiest[2].ID != 1 {
 		t.Errorf("got %+v", r)
+	}
+}
+
+func TestCountsThatTheModelsPartitionCannotServe(t *testing.T) {
+	if r := analyzed(t, "--graph", "quarters"); r.Bounds[0].LPs != 4 || len(r.Notes) != 1 {
+		t.Errorf("got %+v", r)
+	}
+	if _, err := command(t.Context(), "analyze", "--graph", "quarters", "-n", "2"); !errors.Is(err, engine.ErrInput) {
+		t.Errorf("got %v", err)
 	}
 }
 

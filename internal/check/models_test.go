@@ -170,6 +170,7 @@ type (
 		Jobs    engine.Queue[padded]
 		Urgent  engine.PriorityQueue[int16]
 		Marks   engine.Slice[struct{}]
+		Sums    engine.Slice[int32]
 		Table   engine.Map[int, padded]
 		Timeout engine.Timer
 	}
@@ -194,6 +195,9 @@ var sound = engine.Define("sound", "", soundParams{StopAt: 1e9}, func(b *engine.
 		for i := range p.Big {
 			w.Jobs.Push(c, padded{Size: int64(i)})
 		}
+		for range 4 {
+			w.Sums.Append(c, 0)
+		}
 		workers.Send(c, c.Index(), c.Exp(1), padded{})
 		workers.SetTimer(c, &w.Timeout, 1, padded{Flag: true})
 		if p.StopAt == 0 {
@@ -215,6 +219,10 @@ var sound = engine.Define("sound", "", soundParams{StopAt: 1e9}, func(b *engine.
 		}
 		// Map order does no harm where it leaves no trace.
 		for key := range letters {
+			w.Sums.Set(c, int(key), w.Sums.At(c, int(key))+int32(key*m.Size))
+			if key == 2 && m.Size < 10 { // the slice may move before or after the other writes
+				w.Sums.Append(c, 7)
+			}
 			sizes.Add(c, float64(key*m.Size))
 			c.Report(c.Now(), "last", fmt.Sprint(key))
 		}
