@@ -22,6 +22,10 @@ type file struct {
 	Distribution *string
 	LP           []fileLP
 	Route        []fileRoute
+
+	// The thesis counts these among its parameters, so they get a better answer than "unknown key".
+	SaveEvery   *int `toml:"save_every"`
+	FossilEvery *int `toml:"fossil_every"`
 }
 
 type fileLP struct {
@@ -69,7 +73,9 @@ func parse(path, text string) (*spec, error) {
 	var top tomlfile.Key
 	r.require(len(f.LP) > 0, top, "there is no [[lp]] table: add one for each LP")
 	r.require(f.End != nil, top, "end is missing: put the time to simulate before the first table, as in end = 100000")
-	distribution := *cmp.Or(f.Distribution, new("exponential"))
+	r.require(f.SaveEvery == nil, top.With("save_every"), "save_every is an option of the engine: use --save-every")
+	r.require(f.FossilEvery == nil, top.With("fossil_every"), "the engine collects fossils once a quantum: use --quantum")
+	distribution := strings.ToLower(*cmp.Or(f.Distribution, new("exponential")))
 	r.require(distribution == "exponential" || distribution == "uniform", top.With("distribution"),
 		`distribution is %q, but must be "exponential" or "uniform"`, distribution)
 	w := &spec{
