@@ -14,6 +14,7 @@ import (
 	"runtime/debug"
 	"sync/atomic"
 	"syscall"
+	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -156,6 +157,9 @@ type Status int
 
 func (s Status) Error() string { return fmt.Sprint("exit status ", int(s)) }
 
+// echoTime is how soon a repeated signal counts as the same one. timeout(1) signals its command and then its group.
+const echoTime = 50 * time.Millisecond
+
 // Execute runs a command line and returns the exit status. The first SIGINT or SIGTERM ends the command's
 // context, and a second the program.
 func Execute(root *cobra.Command) int {
@@ -166,9 +170,14 @@ func Execute(root *cobra.Command) int {
 	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM)
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) // so that a closed pipe is an error to report
 	go func() {
-		signalled.Store(int32((<-signals).(syscall.Signal)))
+		first, at := <-signals, time.Now()
+		signalled.Store(int32(first.(syscall.Signal)))
 		cancel()
-		os.Exit(128 + int((<-signals).(syscall.Signal)))
+		for next := range signals {
+			if next != first || time.Since(at) > echoTime {
+				os.Exit(128 + int(next.(syscall.Signal)))
+			}
+		}
 	}()
 
 	// Whatever fails before a command begins its work is bad usage.

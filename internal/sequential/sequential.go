@@ -20,9 +20,6 @@ type Engine struct {
 	Committed uint64
 	// Interrupt ends the run before the next event.
 	Interrupt atomic.Bool
-	// Observe, if set, is called after each handler while the machine still has its event and sends in hand.
-	// Machine.Slot is 0 for a start handler.
-	Observe func()
 
 	sink   *stream.Sink
 	digest uint64
@@ -41,9 +38,6 @@ func (s *Engine) Close() { s.Machine.Close() }
 // Start runs the start handlers.
 func (s *Engine) Start() {
 	s.Machine.Start(func() {
-		if s.Observe != nil {
-			s.Observe()
-		}
 		if s.Machine.Out.Len > 0 {
 			s.emit(false)
 		}
@@ -71,7 +65,7 @@ func (s *Engine) Run() {
 			s.conclude()
 		}
 	}()
-	end, watched := m.Model.End, s.sink.Tracing() || s.Observe != nil
+	end, traced := m.Model.End, s.sink.Tracing()
 	for !s.Interrupt.Load() {
 		entry, ok := m.Queue.TryPop()
 		if !ok {
@@ -90,7 +84,7 @@ func (s *Engine) Run() {
 		s.Committed++
 		m.Begin(entry.Slot, e, h)
 		m.Handler(e)(m, h.State(), e.Message())
-		if (m.Attention || watched) && !s.conclude() {
+		if (m.Attention || traced) && !s.conclude() {
 			return
 		}
 		m.Pool.Free(entry.Slot)
@@ -100,9 +94,6 @@ func (s *Engine) Run() {
 // conclude deals with whatever else the handler did, and reports whether the run goes on.
 func (s *Engine) conclude() bool {
 	m := &s.Machine
-	if s.Observe != nil {
-		s.Observe()
-	}
 	if m.Out.Len > 0 || s.sink.Tracing() {
 		s.emit(true)
 	}
