@@ -32,7 +32,7 @@ func checkParallel(t *testing.T, p logic.Params, runs []engine.Options) {
 
 func TestSameResultOnAnyLPs(t *testing.T) {
 	checkParallel(t, logic.Params{Netlist: save(t, "random.bench", randomNetlist(rand.New(rand.NewPCG(5, 5)), 600)), Cycles: 100}, []engine.Options{
-		{LPs: 1}, {LPs: 2}, {LPs: 3, Protocol: "timewarp"}, {LPs: 7}, {LPs: 3, Cancel: "lazy"},
+		{LPs: 1}, {LPs: 2}, {LPs: 3, Protocol: "timewarp"}, {LPs: 7}, {LPs: 3, Cancel: "lazy"}, {LPs: 2, Protocol: "conservative"},
 		{LPs: 16, Backend: "testbed", Chaos: 1},
 	})
 }
