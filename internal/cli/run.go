@@ -96,16 +96,21 @@ type DryRun struct {
 // Input is a file that a model read.
 type Input struct {
 	Path   string `json:"path"`
-	SHA256 string `json:"sha256"` // of its text as UTF-8
-	Stream bool   `json:"stream"` // it is a pipe or the like, which another run could not read again
+	SHA256 string `json:"sha256"` // empty for a pipe or the like, which cannot be read again
 }
 
 func printDryRun(call *Call, p *run.Prepared) error {
 	d := DryRun{Model: p.Job.Name, Entities: p.Model.Entities, LPs: len(p.Job.Plan.LPs), SizedByLPs: p.Model.LPs != 0, Inputs: []Input{}}
 	for _, path := range slices.Sorted(maps.Keys(p.Job.Inputs.Files)) {
-		info, err := os.Stat(path)
-		sum := sha256.Sum256([]byte(p.Job.Inputs.Files[path]))
-		d.Inputs = append(d.Inputs, Input{Path: path, SHA256: fmt.Sprintf("%x", sum), Stream: err != nil || !info.Mode().IsRegular()})
+		input := Input{Path: path}
+		if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
+			data, err := os.ReadFile(path)
+			if err != nil {
+				return Usage(err)
+			}
+			input.SHA256 = fmt.Sprintf("%x", sha256.Sum256(data))
+		}
+		d.Inputs = append(d.Inputs, input)
 	}
 	if call.JSON {
 		return PrintJSON(call.Out, d)

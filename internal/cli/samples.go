@@ -53,7 +53,7 @@ type LPSample struct {
 // plotting code, so it hands its samples to `twrun report`.
 const RendererVariable = "TWRUN_RENDERER"
 
-// Render, which only twrun sets, turns the content of a samples file into a page.
+// Render turns the content of a samples file into a page. Only twrun sets it.
 var Render func(samples []byte) (page []byte, err error)
 
 // mostSamples is about as many as a plot has pixels. A long run has between half as many and this.
@@ -85,7 +85,7 @@ func (r *recording) check(p *run.Prepared, otherOutputs ...string) error {
 			continue
 		case path == "-":
 			return errors.New("--report and --samples cannot go to standard output: name a file")
-		case slices.ContainsFunc(taken, func(other string) bool { return SameFile(path, other) }):
+		case slices.ContainsFunc(taken, func(other string) bool { return other != "" && SameFile(path, other) }):
 			return fmt.Errorf("cannot write %s: it is an input or another output of this run", path)
 		}
 		if err := tryWriting(path); err != nil {

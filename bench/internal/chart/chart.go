@@ -96,6 +96,8 @@ func fromZero(axis *plot.Axis, top float64) {
 
 func tickLabel(value float64) string {
 	switch {
+	case value >= 1e9 && value < 1e12:
+		return tickLabel(value/1e9) + " G"
 	case value >= 1e6 && value < 1e9:
 		return tickLabel(value/1e6) + " M"
 	case value >= 1e4 && value < 1e6:

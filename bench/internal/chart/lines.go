@@ -1,6 +1,7 @@
 package chart
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -13,9 +14,11 @@ import (
 type Lines struct {
 	Frame
 	Series []Series
+	// XUnit is what 1 on the x axis stands for, if there are no Ticks. 0 means 1.
+	XUnit float64
 	// Ticks, if any, rise and span the x axis, and each point gets a marker. Otherwise the axis starts at 0.
 	Ticks []Tick
-	// LogX and LogY need values above 0. With LogY, the y axis has a tick at each power of two.
+	// LogX needs Ticks above 0. LogY leaves out the points that are not above 0.
 	LogX, LogY bool
 }
 
@@ -47,7 +50,10 @@ func (l Lines) SVG() []byte {
 			sum := p.X + p.Y + p.Low + p.High
 			return math.IsNaN(sum) || math.IsInf(sum, 0) || l.LogY && p.Y <= 0
 		})
-		drawn := line{Series: s, style: draw.LineStyle{Color: colour(coloured), Width: 1.3}}
+		for i := range s.Points {
+			s.Points[i].X /= cmp.Or(l.XUnit, 1)
+		}
+		drawn := line{Series: s, logY: l.LogY, style: draw.LineStyle{Color: colour(coloured), Width: 1.3}}
 		for _, point := range s.Points {
 			right, bottom = max(right, point.X), min(bottom, point.Y)
 			if point.Low > 0 {
@@ -67,7 +73,7 @@ func (l Lines) SVG() []byte {
 		}
 	}
 	if top = max(top, min(guideTop, max(2*top, 1))); l.LogY && top > 0 {
-		powersOfTwo(&p.Y, bottom, top)
+		logarithmic(&p.Y, bottom, top)
 	} else {
 		fromZero(&p.Y, top)
 	}
@@ -75,19 +81,28 @@ func (l Lines) SVG() []byte {
 	return render(p, 270, legend)
 }
 
-func powersOfTwo(axis *plot.Axis, bottom, top float64) {
-	low := math.Floor(math.Log2(bottom))
-	high := max(math.Ceil(math.Log2(top)), low+1)
-	var ticks plot.ConstantTicks
-	for power := low; power <= high; power++ {
-		ticks = append(ticks, Tick{Value: math.Exp2(power), Label: tickLabel(math.Exp2(power))})
+// logarithmic makes an axis of the logarithms of values from bottom to top. With plot.LogScale on the y axis
+// instead, the library leaves room above the plot for a label that it then draws elsewhere.
+func logarithmic(axis *plot.Axis, bottom, top float64) {
+	base := 2.0
+	if top > 200*bottom || bottom < 1.0/64 && top > 10*bottom {
+		base = 10
 	}
-	axis.Min, axis.Max, axis.Scale, axis.Tick.Marker = math.Exp2(low), math.Exp2(high), plot.LogScale{}, ticks
+	step := math.Log(base)
+	low := math.Floor(math.Log(1.25*bottom) / step) // a value just under a tick needs no whole step below it
+	high := max(math.Ceil(math.Log(top)/step-1e-9), low+1)
+	var ticks plot.ConstantTicks
+	for power := low; power <= high; power += math.Ceil((high - low) / 12) {
+		ticks = append(ticks, Tick{Value: power * step, Label: tickLabel(math.Pow(base, power))})
+	}
+	axis.Min, axis.Max, axis.Tick.Marker = min(low*step, math.Log(bottom)), high*step, ticks
 }
 
 func (l Lines) layOutX(axis *plot.Axis, right float64) {
 	if len(l.Ticks) == 0 {
-		fromZero(axis, right)
+		if fromZero(axis, right); right > 0 {
+			axis.Max = right
+		}
 		return
 	}
 	first, last := l.Ticks[0].Value, l.Ticks[len(l.Ticks)-1].Value
@@ -117,12 +132,16 @@ var shapes = []draw.GlyphDrawer{draw.CircleGlyph{}, draw.BoxGlyph{}, draw.Pyrami
 // line draws a series.
 type line struct {
 	Series
+	logY   bool
 	style  draw.LineStyle
 	marker draw.GlyphStyle // without a shape, it draws nothing
 }
 
 func (l line) Plot(c draw.Canvas, p *plot.Plot) {
 	x, y := p.Transforms(&c)
+	if straight := y; l.logY {
+		y = func(value float64) vg.Length { return straight(max(math.Log(value), p.Y.Min)) }
+	}
 	var path []vg.Point
 	for _, point := range l.Points {
 		at := vg.Point{X: x(point.X), Y: y(point.Y)}

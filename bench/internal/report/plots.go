@@ -19,6 +19,8 @@ import (
 const (
 	mostCharts = 6  // of one kind
 	mostBars   = 30 // of event rates
+	// wideRange is the ratio at which a straight axis would flatten all but the greatest values.
+	wideRange = 20
 )
 
 func (s study) title(text string) string {
@@ -75,18 +77,17 @@ func numbered(name string, i int) string {
 	return fmt.Sprint(name, "-", i+1)
 }
 
-// scaling plots speed-up and efficiency against LPs.
+// scaling plots speed-up and efficiency against LPs, if their number varies.
 func (s study) scaling() []figure {
 	groups := s.parallel()
-	if len(groups) == 0 {
-		return nil
-	}
 	var counts []int
 	for _, g := range groups {
 		counts = append(counts, g.LPs)
 	}
 	slices.Sort(counts)
-	counts = slices.Compact(counts)
+	if counts = slices.Compact(counts); len(counts) < 2 {
+		return nil
+	}
 	var c chart.Lines
 	ideal, whole := chart.Series{Name: "ideal", Guide: true}, chart.Series{Name: "ideal", Guide: true}
 	for _, n := range counts {
@@ -118,7 +119,7 @@ func (s study) rates() []figure {
 		return nil
 	}
 	c := chart.Bars{Frame: chart.Frame{Title: s.title("event rate by protocol"), X: "committed events per second"}}
-	for _, g := range groups {
+	for _, g := range slices.Concat(s.parallel(), groups) { // sequential last, to keep the colours of the other plots
 		if !slices.Contains(c.Kinds, g.Protocol) {
 			c.Kinds = append(c.Kinds, g.Protocol)
 		}
@@ -163,16 +164,24 @@ func (s study) timeAgainstFlags() (figures []figure) {
 			return chart.Point{X: float64(slices.Index(values, value)), Apart: math.IsInf(magnitude(value), 1)}
 		}
 		series := s.series(groups, []string{axis.Flag}, place, func(g *sweep.Group) sweep.Spread { return g.Seconds }, 1)
-		least, most := math.Inf(1), 0.0
-		for _, s := range series {
-			for _, point := range s.Points {
-				least, most = min(least, point.Low), max(most, point.High)
-			}
-		}
-		c.LogY = least > 0 && most > 20*least // one bad value would flatten the differences between the good ones
+		least, most := extent(series)
+		c.LogY = most > wideRange*least
 		figures = append(figures, spreadOut("time-"+url.PathEscape(axis.Flag), "The values are evenly spaced, not to scale.", c, series)...)
 	}
 	return figures
+}
+
+// extent returns the least value above 0, and the greatest.
+func extent(series []chart.Series) (least, most float64) {
+	least = math.Inf(1)
+	for _, s := range series {
+		for _, point := range s.Points {
+			if point.Y > 0 {
+				least, most = min(least, point.Y), max(most, point.Y)
+			}
+		}
+	}
+	return least, most
 }
 
 // magnitude reads a number, a duration or a size. Anything else comes after them all.

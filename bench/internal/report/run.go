@@ -85,10 +85,6 @@ func (t *timeline) parallelFigures() []figure {
 		}
 		return envelope(all)
 	}
-	slopeCaption := "The delay that ETA charges for each unit of lead."
-	if !slices.ContainsFunc(t.Samples.Samples, func(s cli.Sample) bool { return s.Slope > 0 }) {
-		slopeCaption = "This run had no slope: nothing was delayed by it."
-	}
 	return []figure{
 		t.draw("Each LP's lead over GVT", "virtual time", "An LP that stays near 0 while others lead is the one that holds the run back.",
 			eachLP(func(name string, lp int) chart.Series {
@@ -97,19 +93,40 @@ func (t *timeline) parallelFigures() []figure {
 		t.draw("Rollbacks", "events rolled back per second", "", eachLP(func(name string, lp int) chart.Series {
 			return perSecond(t.curve(name, func(s cli.Sample) float64 { return float64(s.PerLP[lp].RolledBack) }))
 		})...),
-		t.draw("Slope", "seconds per unit of virtual time", slopeCaption, t.curve("", func(s cli.Sample) float64 { return s.Slope })),
+		t.slope(),
 		t.draw("Memory", "MiB", "Events, history and buffers: what --memory limits.", eachLP(func(name string, lp int) chart.Series {
 			return t.curve(name, func(s cli.Sample) float64 { return float64(s.PerLP[lp].MemoryBytes) / (1 << 20) })
 		})...),
 	}
 }
 
-func (t *timeline) draw(title, y, caption string, series ...chart.Series) figure {
-	frame := chart.Frame{Title: title, X: "seconds", Y: y}
-	if t.Simulated {
-		frame.X = "simulated seconds"
+func (t *timeline) slope() figure {
+	series := []chart.Series{t.curve("", func(s cli.Sample) float64 { return s.Slope })}
+	c := t.lines("Slope", "seconds per unit of virtual time", series)
+	least, most := extent(series)
+	if most == 0 {
+		return figure{svg: c.SVG(), Caption: "The slope was 0 throughout, so it delayed nothing."}
 	}
-	return figure{svg: chart.Lines{Frame: frame, Series: series}.SVG(), Caption: caption}
+	c.LogY = most > wideRange*least
+	return figure{svg: c.SVG(), Caption: "The delay that ETA charges for each unit of lead."}
+}
+
+func (t *timeline) draw(title, y, caption string, series ...chart.Series) figure {
+	return figure{svg: t.lines(title, y, series).SVG(), Caption: caption}
+}
+
+func (t *timeline) lines(title, y string, series []chart.Series) chart.Lines {
+	c := chart.Lines{Frame: chart.Frame{Title: title, X: "seconds", Y: y}, Series: series}
+	switch whole := t.Samples.Samples[len(t.Samples.Samples)-1].Seconds; {
+	case whole < 1e-3:
+		c.X, c.XUnit = "microseconds", 1e-6
+	case whole < 1:
+		c.X, c.XUnit = "milliseconds", 1e-3
+	}
+	if t.Simulated {
+		c.X = "simulated " + c.X
+	}
+	return c
 }
 
 func (t *timeline) curve(name string, y func(cli.Sample) float64) chart.Series {
@@ -130,11 +147,11 @@ func (t *timeline) rate(name string, count func(cli.LPSample) uint64) chart.Seri
 	}))
 }
 
-// perSecond turns a running total into a rate. Totals rise in bursts, so each rate is over a hundredth of the run at least.
+// perSecond turns a running total into a rate. Totals rise in bursts, so each rate is over a fiftieth of the run at least.
 func perSecond(total chart.Series) chart.Series {
 	rate, from, end := chart.Series{Name: total.Name}, total.Points[0], total.Points[len(total.Points)-1]
 	for _, to := range total.Points[1:] {
-		if to == end || to.X-from.X >= end.X/100 && end.X-to.X >= end.X/100 {
+		if to == end || to.X-from.X >= end.X/50 && end.X-to.X >= end.X/50 {
 			y := max(to.Y-from.Y, 0) / (to.X - from.X)
 			if rate.Points == nil {
 				rate.Points = []chart.Point{{X: from.X, Y: y}}

@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 	"text/tabwriter"
+	"unicode"
 
 	"github.com/twrun/twrun/bench/internal/sweep"
 	"github.com/twrun/twrun/internal/units"
@@ -96,7 +97,7 @@ func (s study) notes() (notes []string) {
 	if slices.ContainsFunc(s.Groups, func(g *sweep.Group) bool { return !g.Baseline && !g.Simulated && g.Seconds.Median < briefSeconds }) {
 		notes = append(notes, fmt.Sprintf("Some runs took under %v s, so starting their processes counts for much of their time. A later --end gives truer figures.", briefSeconds))
 	}
-	// The runs' own notes, such as that LPs outnumber the cores. Figures in them vary, so only a few are shown.
+	// The runs' own notes, such as that LPs outnumber the cores. Of those that differ only in figures, one is shown.
 	const mostRunNotes = 4
 	var own []string
 	for _, g := range slices.Backward(s.Groups) {
@@ -104,8 +105,8 @@ func (s study) notes() (notes []string) {
 			continue
 		}
 		for _, note := range g.Typical.Result.Notes {
-			if len(own) < mostRunNotes && !slices.Contains(own, note) {
-				own, notes = append(own, note), append(notes, s.name(g)+": "+sweep.Printable(note))
+			if gist := strings.Join(strings.FieldsFunc(note, unicode.IsDigit), ""); len(own) < mostRunNotes && !slices.Contains(own, gist) {
+				own, notes = append(own, gist), append(notes, s.name(g)+": "+sweep.Printable(note))
 			}
 		}
 	}

@@ -84,7 +84,7 @@ func (s *Spec) try(ctx context.Context, settings Settings) (refusal string, err 
 	}
 	s.Model, s.SizedByLPs = dry.Model, s.SizedByLPs || dry.SizedByLPs
 	for _, input := range dry.Inputs {
-		if input.Stream {
+		if input.SHA256 == "" {
 			return "", fmt.Errorf("every run must read %s, and it is not an ordinary file: save it to one first", input.Path)
 		}
 		s.Inputs[input.Path] = input.SHA256

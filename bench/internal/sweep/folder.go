@@ -39,7 +39,7 @@ const (
 // record is the file that a finished run leaves.
 type record struct {
 	Format     int             `json:"format"`
-	PointIndex int             `json:"point"`
+	Flags      Settings        `json:"settings"`
 	Round      int             `json:"repeat"`
 	Command    []Word          `json:"command"`
 	Started    time.Time       `json:"started"`
@@ -189,6 +189,9 @@ func (f *Folder) gather() (fresh []*Run, err error) {
 }
 
 func (f *Folder) admit(t task, r record) error {
+	if !maps.Equal(r.Flags, t.Settings) || r.Round != t.round {
+		return fmt.Errorf("%s is not a run of this sweep", f.recordPath(t))
+	}
 	run := &Run{task: t, record: r}
 	if err := run.decode(); err != nil {
 		return fmt.Errorf("%s is damaged: %w", f.recordPath(t), err)
@@ -199,7 +202,7 @@ func (f *Folder) admit(t task, r record) error {
 
 // keep stores a finished run.
 func (f *Folder) keep(t task, r record) error {
-	r.Format, r.PointIndex, r.Round = format, t.Index, t.round
+	r.Format, r.Flags, r.Round = format, t.Settings, t.round
 	if err := writeJSON(f.recordPath(t), r); err != nil {
 		return err
 	}

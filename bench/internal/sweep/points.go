@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/twrun/twrun/internal/params"
 	"github.com/twrun/twrun/internal/protocol"
 )
 
@@ -19,7 +20,6 @@ type Point struct {
 	Index    int
 	Settings Settings // all but the design's ModelArgs
 	Baseline *Point   // its problem on the sequential engine, which may be itself; nil if there is none
-	Asked    bool     // it is not only there as a baseline
 	problem  Settings // those that may change the result, so that points with the same must have one digest
 }
 
@@ -53,8 +53,7 @@ func (s *Spec) Points() (points []*Point) {
 			copySettings(asked, settings, "memory")
 			settings = asked
 		}
-		point := add(settings, problem)
-		point.Asked, point.Baseline = true, baseline
+		add(settings, problem).Baseline = baseline
 	}
 	return points
 }
@@ -74,6 +73,7 @@ func (d *Design) combinations() []Settings {
 		all = longer
 	}
 	for i, settings := range all {
+		d.dropUnread(settings)
 		for flag, each := range d.Weak {
 			settings[flag] = product(each, settings["lps"])
 		}
@@ -82,6 +82,26 @@ func (d *Design) combinations() []Settings {
 		}
 	}
 	return all
+}
+
+// dropUnread takes a flag such as --time-window away from a protocol that would refuse it, if it is there for
+// another of the sweep's protocols.
+func (d *Design) dropUnread(settings Settings) {
+	at := slices.IndexFunc(d.Vary, func(a Axis) bool { return a.Flag == "protocol" })
+	if at < 0 {
+		return
+	}
+	for flag, value := range settings {
+		var alone protocol.Settings
+		flags := pflag.NewFlagSet("", pflag.ContinueOnError)
+		if params.Bind(flags, &alone) != nil || flags.Set(flag, string(value)) != nil {
+			continue
+		}
+		takes := func(name Word) bool { return protocol.Check(string(name), alone) == nil }
+		if !takes(settings["protocol"]) && slices.ContainsFunc(d.Vary[at].Values, takes) {
+			delete(settings, flag)
+		}
+	}
 }
 
 // product multiplies two decimal numbers exactly. If one is no number, the run will say so.

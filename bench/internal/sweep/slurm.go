@@ -36,6 +36,7 @@ const TaskCommand = "slurm-task"
 // jobScript is the same for every sweep. A task finds its command in sweep.json, so no shell ever sees a model's
 // arguments. $1 is twrun, $2 the folder and $3 the list of the array's runs.
 const jobScript = `#!/bin/sh
+exec >>"$2/` + slurmDir + `/${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID.log" 2>&1
 exec "$1" sweep ` + TaskCommand + ` "$2" "$3" "$SLURM_ARRAY_TASK_ID"
 `
 
@@ -51,7 +52,7 @@ func allocationFor(p *Point) (allocation, error) {
 		return allocation{cpus: 1}, nil
 	}
 	if p.Settings["lps"] == "" {
-		return allocation{}, errors.New("--slurm must know how many cores to ask for: give -n, or --vary lps=...")
+		return allocation{}, errors.New("--slurm must know how many cores to ask for: give -n, or vary lps")
 	}
 	lps, _ := strconv.Atoi(string(p.Settings["lps"])) // the run reports a bad one
 	a := allocation{cpus: max(lps, 1)}
@@ -85,6 +86,7 @@ type cluster struct {
 	absolute   string   // the folder's path
 	ours       []string // the arguments that select this folder's jobs, and no others
 	sbatchArgs []string
+	reasons    []string // for waiting, that the user has been told of
 	logs       map[task]string
 	w          io.Writer
 	progress   *progress
@@ -149,8 +151,27 @@ func slurm(tool string, args ...string) (string, error) {
 	return string(bytes.TrimSpace(out)), nil
 }
 
+// sbatch submits a job, unless no node could ever hold it. Slurm would accept such a job, and leave it pending for good.
+func sbatch(args []string) (string, error) {
+	// A trial also fails while nodes are down, and then the job should wait for them.
+	_, err := slurm("sbatch", append([]string{"--test-only"}, args...)...)
+	for _, never := range []string{"node configuration is not available", "More processors requested than permitted"} {
+		if err != nil && strings.Contains(err.Error(), never) {
+			return "", err
+		}
+	}
+	return slurm("sbatch", args...)
+}
+
+// queued reports whether any of the sweep's jobs is left, and tells the user of each new reason why one waits.
 func (c *cluster) queued() (bool, error) {
-	jobs, err := slurm("squeue", append([]string{"--noheader", "--all", "--format=%i"}, c.ours...)...)
+	jobs, err := slurm("squeue", append([]string{"--noheader", "--all", "--format=%T %r"}, c.ours...)...)
+	for line := range strings.Lines(jobs) {
+		if reason, waits := strings.CutPrefix(strings.TrimSpace(line), "PENDING "); waits && reason != "None" && !slices.Contains(c.reasons, reason) {
+			c.reasons = append(c.reasons, reason)
+			fmt.Fprintln(c.w, "tasks are pending, and Slurm's reason is", reason)
+		}
+	}
 	return jobs != "", err
 }
 
@@ -205,15 +226,22 @@ func (c *cluster) submit(a allocation, tasks []task) error {
 	if err = errors.Join(err, writeJSON(c.path(slurmDir, name), list)); err != nil {
 		return err
 	}
+	// Slurm's own messages join the task's log, unless that has a backslash in its path, which no pattern can name.
+	directory := filepath.Join(c.absolute, slurmDir)
+	log := strings.ReplaceAll(directory, "%", "%%") + "/%A_%a.log"
+	if strings.Contains(log, `\`) {
+		log = os.DevNull
+	}
 	var args []string
 	if !a.threads {
 		args = []string{"--threads-per-core=1"}
 	}
 	// Of two values for one option sbatch takes the later, so the user's cannot undo those that the tasks rely on.
-	answer, err := slurm("sbatch", slices.Concat(args, []string{"--cpus-per-task=" + strconv.Itoa(a.cpus)}, c.sbatchArgs, []string{
+	args = slices.Concat(args, []string{"--cpus-per-task=" + strconv.Itoa(a.cpus)}, c.sbatchArgs, []string{
 		"--parsable", "--nodes=1", "--ntasks=1", fmt.Sprintf("--array=0-%d", len(tasks)-1),
-		"--chdir=" + filepath.Join(c.absolute, slurmDir), "--output=%A_%a.log", c.path(slurmDir, "job.sh"), twrun, c.absolute, name,
-	})...)
+		"--chdir=" + directory, "--output=" + log, "--open-mode=append", filepath.Join(directory, "job.sh"), twrun, c.absolute, name,
+	})
+	answer, err := sbatch(args)
 	if err != nil {
 		return fmt.Errorf("cannot submit tasks of %s: %w", Plural(a.cpus, "CPU"), err)
 	}

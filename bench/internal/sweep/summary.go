@@ -121,8 +121,10 @@ func (f *Folder) Summarise() *Summary {
 	s.compareDigests(complete)
 	s.compareTimes(complete)
 	s.estimate(complete)
-	for _, runs := range groupBy(s.runs, func(r *Run) Settings { return r.Settings.without("seed") }) {
-		s.Groups = append(s.Groups, newGroup(runs))
+	for _, related := range groupBy(s.runs, replicated) { // so that each baseline heads the configurations that it is for
+		for _, runs := range groupBy(related, func(r *Run) Settings { return r.Settings.without("seed") }) {
+			s.Groups = append(s.Groups, newGroup(runs))
+		}
 	}
 	s.Failed, s.DigestsAgree = len(s.Failures), len(s.Disagreements) == 0
 	return s
@@ -146,6 +148,9 @@ func groupBy(runs []*Run, settings func(*Run) Settings) (groups [][]*Run) {
 }
 
 func problemOf(r *Run) Settings { return r.problem }
+
+// replicated returns what the replications of a problem have in common.
+func replicated(r *Run) Settings { return r.problem.without("seed") }
 
 // oracle returns the run of a problem that the others are held to.
 func oracle(runs []*Run) *Run {
@@ -235,7 +240,7 @@ func spreadOf(runs []*Run, figure func(*Run) Number) Spread {
 // estimate takes one value for each seed. Rounds, protocols and numbers of LPs only repeat it, and to count them
 // would make the intervals too narrow.
 func (s *Summary) estimate(complete []*Run) {
-	for _, runs := range groupBy(complete, func(r *Run) Settings { return r.problem.without("seed") }) {
+	for _, runs := range groupBy(complete, replicated) {
 		var names []string
 		values := map[string][]float64{}
 		for _, replication := range groupBy(runs, problemOf) {
@@ -251,7 +256,7 @@ func (s *Summary) estimate(complete []*Run) {
 		}
 		for _, name := range names {
 			e := newEstimate(values[name])
-			e.Settings, e.Name = runs[0].problem.without("seed"), name
+			e.Settings, e.Name = replicated(runs[0]), name
 			s.Estimates = append(s.Estimates, e)
 		}
 	}

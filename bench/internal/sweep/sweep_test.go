@@ -1,0 +1,88 @@
+package sweep
+
+import (
+	"encoding/json"
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/spf13/pflag"
+	"pgregory.net/rapid"
+)
+
+func design(t *testing.T, line string) *Spec {
+	t.Helper()
+	own := pflag.NewFlagSet("", pflag.ContinueOnError)
+	vary, weak := own.StringArray("vary", nil, ""), own.StringArray("weak", nil, "")
+	d, err := ParseArgs(own, strings.Fields(line))
+	if err == nil {
+		err = d.Complete(*vary, *weak)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return &Spec{Design: d}
+}
+
+func TestPoints(t *testing.T) {
+	for line, want := range map[string][]string{
+		"-n=2 --memory 1MiB --smt --end 5 --size -3 --loud": {
+			"--end=5 --protocol=sequential --size -3 --loud",
+			"--end=5 --lps=2 --memory=1MiB --smt=true --size -3 --loud",
+		},
+		`--vary bind=0\,1,2-3 -- --vary x`: {"--protocol=sequential --vary x", "--bind=0,1 --vary x", "--bind=2-3 --vary x"},
+		"--vary lps=3,10 --weak rate=0.1": {
+			"--protocol=sequential --rate=0.3", "--lps=3 --rate=0.3", "--protocol=sequential --rate=1", "--lps=10 --rate=1",
+		},
+		"--vary protocol=eta,sequential --vary n=1..2": {"--protocol=sequential", "--lps=1 --protocol=eta", "--lps=2 --protocol=eta"},
+		"--vary backend=shm,testbed --costs unit": {
+			"--protocol=sequential", "--backend=shm", "--backend=testbed --costs=unit --protocol=sequential", "--backend=testbed --costs=unit",
+		},
+	} {
+		var got []string
+		s := design(t, line)
+		for _, p := range s.Points() {
+			got = append(got, strings.Join(s.command(p.Settings)[1:], " "))
+		}
+		if !slices.Equal(got, want) {
+			t.Errorf("%s:\n got %q\nwant %q", line, got, want)
+		}
+	}
+}
+
+func TestCoresPerTask(t *testing.T) {
+	for line, want := range map[string]allocation{
+		"-n 2":                       {cpus: 2},
+		"-n 2 --reducer dedicated":   {cpus: 3},
+		"-n 8":                       {cpus: 9, reducer: true},
+		"-n 8 --reducer shared":      {cpus: 8},
+		"-n 2 --smt":                 {cpus: 2, threads: true},
+		"-n 8 --backend testbed":     {cpus: 1},
+		"-n 8 --protocol sequential": {cpus: 1},
+	} {
+		points := design(t, line).Points()
+		if got, err := allocationFor(points[len(points)-1]); got != want || err != nil {
+			t.Errorf("%s: %+v, %v; want %+v", line, got, err, want)
+		}
+	}
+}
+
+func TestWordsSurviveJSON(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		word := Word(rapid.SampledFrom([]string{"", `"`}).Draw(t, "start") + string(rapid.SliceOf(rapid.Byte()).Draw(t, "bytes")))
+		text, err := json.Marshal(Settings{"flag": word})
+		var back Settings
+		if err != nil || json.Unmarshal(text, &back) != nil || back["flag"] != word {
+			t.Fatalf("%q became %s, and then %q", word, text, back["flag"])
+		}
+	})
+}
+
+func TestQuoteAgainstTheShell(t *testing.T) {
+	words := []string{"plain", "", "a b", "it's", `$HOME "\`, "*", "two\nlines", "~"}
+	got, err := exec.Command("sh", "-c", `printf '%s|' `+Quote(words)).Output()
+	if want := strings.Join(words, "|") + "|"; err != nil || string(got) != want {
+		t.Errorf("got %q, %v; want %q", got, err, want)
+	}
+}
