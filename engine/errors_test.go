@@ -105,10 +105,10 @@ var failingStart, failingFinish = failingOnce(true), failingOnce(false)
 
 func TestFirstFailureOfAStartOrFinishHandlerCutsTheOutput(t *testing.T) {
 	for _, s := range []scenario{failingStart, failingFinish} {
-		for _, o := range []engine.Options{sequentially, {LPs: 3}} {
-			r := s.run(t, o)
+		r, _ := s.everywhere(t)
+		for _, r := range []ran{r, s.run(t, engine.Options{LPs: 3, Timeout: 1})} {
 			if wantError(t, r.err, "entity 3", "no good"); r.output != "0123" {
-				t.Errorf("%+v wrote %q", o, r.output)
+				t.Errorf("wrote %q", r.output)
 			}
 		}
 	}

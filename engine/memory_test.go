@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"testing"
+	"time"
 
 	"github.com/twrun/twrun/engine"
 	"github.com/twrun/twrun/models/phold"
@@ -110,6 +111,47 @@ func TestFastSourcesDoNotFloodASlowSink(t *testing.T) {
 	for _, backend := range []string{"shm", "testbed"} {
 		if r := flood.must(t, engine.Options{LPs: 4, Backend: backend, Memory: 512 << 10}); r.Committed != 2*3*20000-3 {
 			t.Errorf("%s committed %d events", backend, r.Committed)
+		}
+	}
+}
+
+// bursts fits in 4 MiB because its bursts come one at a time. While entity 0 works, the others run ahead into
+// theirs, which go either to themselves or to it. Then it sends each a straggler that makes another.
+func bursts(size int, target func(self int) int) scenario {
+	const done, burst, work = 0, 1, 2
+	return add(func(b *engine.Builder) {
+		k := engine.NewKind[none, int](b, "node", 6)
+		k.OnStart(func(c *engine.Context, _ *none) {
+			if c.Index() == 0 {
+				k.Send(c, 0, 0, work)
+			} else {
+				k.Send(c, c.Index(), float64(100+c.Index()), burst)
+			}
+		})
+		k.OnEvent(func(c *engine.Context, _ *none, what int) {
+			switch what {
+			case burst:
+				for range size {
+					k.Send(c, target(c.Index()), 0.5, done)
+				}
+			case work:
+				c.Work(time.Millisecond)
+				for to := 1; to < 6; to++ {
+					k.Send(c, to, float64(to), burst)
+				}
+			}
+		})
+	})
+}
+
+var localBursts, remoteBursts = bursts(45000, func(self int) int { return self }), bursts(20000, func(int) int { return 0 })
+
+func TestSpeculativeBurstsDoNotRunAModelOutOfMemory(t *testing.T) {
+	for _, s := range []scenario{localBursts, remoteBursts} {
+		want := s.must(t, engine.Options{Protocol: "sequential", Memory: 4 << 20})
+		got := s.must(t, engine.Options{Protocol: "timewarp", LPs: 6, Backend: "testbed", Quantum: 1, Memory: 4 << 20})
+		if got.Digest != want.Digest || got.Rollbacks == 0 {
+			t.Errorf("digest %s after %d rollbacks, want %s", got.Digest, got.Rollbacks, want.Digest)
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/twrun/twrun/engine"
 )
@@ -139,6 +140,22 @@ func TestStatisticsCountFromTheWarmup(t *testing.T) {
 		if got := r.Results.Get(strings.Fields(path)...); got != want {
 			t.Errorf("%s is %v, want %v", path, got, want)
 		}
+	}
+}
+
+// slowly keeps GVT still for longer than LPs take between watermarks.
+var slowly = add(func(b *engine.Builder) {
+	hopping(b, func(c *engine.Context, _ *engine.Kind[none, int], _ *none, _ int) {
+		if c.Printf("%v\n", c.Now()); c.Chance(0.02) {
+			c.Work(70 * time.Millisecond)
+		}
+	})
+})
+
+func TestOutputMergesWhileGVTStandsStill(t *testing.T) {
+	want := slowly.must(t, engine.Options{Protocol: "sequential", Backend: "testbed", End: 10})
+	if got := slowly.must(t, engine.Options{LPs: 6, Backend: "goroutines", End: 10}); got.essence() != want.essence() {
+		t.Errorf("got %s, want %s", got.essence(), want.essence())
 	}
 }
 

@@ -91,12 +91,13 @@ func (b *Board) global() OSV {
 	switch {
 	case halt.Before(&osv.GVT): // strictly: an antimessage for the halting event has its very key
 		osv.GVT, osv.Outcome, osv.End = halt.Successor(), outcome, halt.Time
+	case osv.GVT == Key{}: // some LP has yet to start
 	case osv.GVT.Time < b.End:
 		if b.control.interrupt.Load() {
 			osv.Outcome, osv.End = Interrupted, osv.GVT.Time
 		}
 	case b.End <= math.MaxFloat64:
-		osv.GVT, osv.Outcome, osv.End = Key{Time: b.End}, Completed, b.End
+		osv.GVT, osv.Outcome, osv.End = event.Horizon(b.End), Completed, b.End
 	case settled: // with no end time the run ends at its last event, which is known once all have committed
 		osv.Outcome, osv.End = Completed, latest
 	}

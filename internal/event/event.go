@@ -24,6 +24,14 @@ type Key struct {
 // Never follows every event.
 var Never = Key{Time: math.Inf(1)}
 
+// Horizon returns the least key of an event at a time. Start handlers precede even that of time 0.
+func Horizon(time float64) Key {
+	if time == 0 {
+		return Key{Depth: 1}
+	}
+	return Key{Time: time}
+}
+
 // Before reports whether k precedes o.
 func (k *Key) Before(o *Key) bool {
 	if k.Time != o.Time {
@@ -103,6 +111,14 @@ func (e *Event) Message() unsafe.Pointer { return unsafe.Add(unsafe.Pointer(e), 
 
 // Raw views the event and its message as n words.
 func (e *Event) Raw(n int) []uint64 { return unsafe.Slice((*uint64)(unsafe.Pointer(e)), n) }
+
+// Set copies an event of so many words. For the small messages that are usual, it is quicker than copy.
+func (e *Event) Set(from *Event, words int) {
+	*e = *from
+	for i := Words; i < words; i++ {
+		*(*uint64)(unsafe.Add(unsafe.Pointer(e), 8*i)) = *(*uint64)(unsafe.Add(unsafe.Pointer(from), 8*i))
+	}
+}
 
 // Pool stores events of one size. A Slot is an offset in words, so it survives the pool's growth; a pointer does not.
 type Pool struct {

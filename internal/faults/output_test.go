@@ -63,6 +63,12 @@ func TestFailedStartLeavesFilesAsTheyWere(t *testing.T) {
 	}
 }
 
+func TestStartHandlersRunEvenWithNoTimeAtAll(t *testing.T) {
+	for _, mode := range engines {
+		command(t, append(mode, "--trouble", "start", "--end", "0")...).start().ends(1, "entity 0 (node 0) at time 0: cannot start")
+	}
+}
+
 func TestAbsurdFlagsAreRefused(t *testing.T) {
 	for _, args := range []string{
 		"--end NaN", "--end -1", "--warmup Inf", "--lps 0", "--lps -2", "--lps 100000", "--slope NaN", "--slope -1", "--slope fast",

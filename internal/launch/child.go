@@ -14,6 +14,7 @@ import (
 	"runtime/pprof"
 	"sync/atomic"
 	"syscall"
+	"time"
 
 	"github.com/twrun/twrun/internal/arena"
 	"github.com/twrun/twrun/internal/drive"
@@ -134,6 +135,7 @@ func serve(text string, words *farewell) error {
 	name("twrun-reducer")
 	go func() {
 		_, _ = io.Copy(io.Discard, pipe)
+		time.AfterFunc(time.Second/4, func() { os.Exit(1) }) // standard error may be a full pipe
 		fmt.Fprintf(os.Stderr, "twrun: the launcher (pid %d) was killed, so the run ends\n", r.launcher)
 		os.Exit(1)
 	}()

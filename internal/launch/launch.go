@@ -24,6 +24,7 @@ import (
 	"github.com/twrun/twrun/internal/fabric"
 	"github.com/twrun/twrun/internal/job"
 	"github.com/twrun/twrun/internal/lp"
+	"github.com/twrun/twrun/internal/sim"
 	"github.com/twrun/twrun/internal/stream"
 	"github.com/twrun/twrun/numa"
 	"github.com/twrun/twrun/pinning"
@@ -81,6 +82,7 @@ func Start(j *job.Job, sink *stream.Sink) (job.Running, error) {
 				p.note(fmt.Sprintf("rings are not bound to NUMA nodes: %v", err))
 			}
 		}
+		p.fabric.Activity(i).Entity = sim.Idle // while it builds the model
 	}
 
 	started := make(chan error)

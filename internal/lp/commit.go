@@ -1,23 +1,12 @@
 package lp
 
-import "github.com/twrun/twrun/internal/event"
-
 // commit collects the fossils: the records at the old end of the history whose events are before GVT.
 func (l *LP) commit() {
-	m, journal, gvt := &l.m, &l.m.Journal, &l.view.GVT
-	tail, digest, latest, committed := journal.Tail, l.digest, l.latest, l.Committed
-	for tail < journal.Top {
-		r := journal.At(tail)
-		if r.Slot != 0 {
-			e := m.Pool.At(r.Slot)
-			if e.Time >= gvt.Time && !e.Before(gvt) {
-				break
-			}
-			digest += m.Hash(e)
-			committed++
-			if e.Time > latest {
-				latest = e.Time
-			}
+	m, tail, keep := &l.m, l.m.Journal.Tail, l.checkpoints.every > 1
+	for more := true; more; {
+		rest := m.Collect(&l.view.GVT, keep, l.unsettled[:], &l.final)
+		for _, index := range rest {
+			r := m.Journal.At(int(index))
 			if r.HasEntries() {
 				m.Settle(r)
 			}
@@ -26,16 +15,13 @@ func (l *LP) commit() {
 				l.forget(slot)
 				slot = next
 			}
-			if l.checkpoints.every > 1 {
+			if keep {
 				l.checkpoints.committed(m, r)
-			} else {
-				m.Pool.Free(r.Slot)
 			}
 		}
-		tail += r.Words()
+		more = len(rest) == len(l.unsettled)
 	}
-	l.busy = l.busy || tail != journal.Tail
-	journal.Tail, l.digest, l.latest, l.Committed = tail, digest, latest, committed
+	l.Committed, l.busy = l.final.Count, l.busy || tail != m.Journal.Tail
 }
 
 // watermarkSeconds is how often an LP tells the merger how far it has come, and so how late output may be.
@@ -44,8 +30,9 @@ const watermarkSeconds = 20e-3
 // shipOutput writes the output of the events before GVT.
 func (l *LP) shipOutput() {
 	l.m.Release(&l.view.GVT, l.stream)
-	if l.view.Now >= l.watermarkAt && l.view.GVT != (event.Key{}) {
-		l.watermarkAt = l.view.Now + watermarkSeconds
+	// A repeated watermark would let the merger go round some streams for ever and never read the others.
+	if l.view.Now >= l.watermarkAt && l.watermark.Before(&l.view.GVT) {
+		l.watermark, l.watermarkAt = l.view.GVT, l.view.Now+watermarkSeconds
 		l.stream.Watermark(&l.view.GVT)
 	}
 }

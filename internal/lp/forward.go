@@ -11,24 +11,24 @@ import (
 
 // runQuantum runs the next event, and as many more as the count and the decision allow.
 func (l *LP) runQuantum(count int, decision protocol.Decision) {
-	horizon := min(decision.Horizon, l.m.Model.End)
+	horizon := min(decision.Horizon, l.m.Model.End, l.barred.Time)
 	if !(horizon > l.next.Time) {
 		count, horizon = 1, math.Inf(1)
 	}
-	l.risk.holding = decision.Hold
+	l.risk.holding, l.mail.room = decision.Hold, l.room()
 	executed := l.Executed
-	l.run(count, horizon)
+	count = min(count, 1+int(max(l.mail.room, 0))/(8*(sim.RecordWords+l.mostWords)+l.m.EventBytes()))
+	l.run(executed+uint64(count), horizon)
 	l.view.Clock = l.m.Now
 	l.MaxHistory = max(l.MaxHistory, l.Executed-l.Committed-l.RolledBack)
 	l.pace.ran(l, int(l.Executed-executed))
 }
 
-// run is the event loop.
-func (l *LP) run(count int, horizon float64) {
+// run is the event loop. It ends when the count of executed events reaches `until`.
+func (l *LP) run(until uint64, horizon float64) {
 	defer l.rescue()
 	m, journal := &l.m, &l.m.Journal
-	l.mail.room = l.room()
-	for count > 0 {
+	for l.Executed < until {
 		entry, ok := m.Queue.TryPop()
 		if !ok {
 			entry = m.Queue.Pop()
@@ -51,11 +51,10 @@ func (l *LP) run(count int, horizon float64) {
 		}
 		if l.special {
 			l.prepare(entry, words)
-		} else {
-			l.record = journal.Save(entry.Slot, h, words)
+		} else if l.record = journal.Open(entry.Slot, h, words); words > sim.SmallWords {
+			journal.SaveRest(l.record, h, words)
 		}
 		l.Executed++
-		count--
 		e.SetStatus(event.Executed)
 		m.Begin(entry.Slot, e, h)
 		m.Handler(e)(m, h.State(), e.Message())
@@ -63,9 +62,6 @@ func (l *LP) run(count int, horizon float64) {
 		r := journal.At(l.record)
 		r.Local, r.Remote = m.Local, m.Remote
 		if (m.Remote != 0 || m.Attention || l.special) && !l.conclude(r) {
-			return
-		}
-		if l.mail.room -= int64(8 * words); l.mail.room < 0 {
 			return
 		}
 	}
@@ -102,19 +98,24 @@ func (l *LP) prepare(entry event.Entry, words int) {
 // conclude sends an event's messages to other LPs and closes its record. It reports whether the quantum may go on.
 func (l *LP) conclude(r *sim.Record) bool {
 	m := &l.m
+	if (m.Overflowed || m.Pool.At(r.Remote).Next != 0) && l.tooBig(r) { // slot 0 has no next
+		l.bar(r)
+		return false
+	}
 	for slot := r.Remote; slot != 0; slot = m.Pool.At(slot).Next {
 		l.dispatch(slot)
 	}
 	if !m.Attention && !l.special {
-		return true
+		return l.mail.room >= 0
 	}
 	halting := m.Halting
 	l.mail.room -= int64(m.Out.Len + 8*(m.Journal.Top-l.record-r.Words()))
 	m.Seal(l.record, l.Traced)
 	if l.preempted {
+		l.Preempted++
 		l.abandon()
 		return false
 	}
 	l.cancelCandidates()
-	return !halting && m.Used() <= m.Memory
+	return !halting && l.mail.room >= 0 && m.Used() <= m.Memory
 }

@@ -89,14 +89,18 @@ type LP struct {
 	checkpoints checkpoints
 	pace        pace
 	leash       leash
+	barred      event.Key // see bar
+	alone       bool      // the event in hand is at GVT, and the LP has no later history
 	preempted   bool
 
 	started, closing bool
 	busy             bool // this step did something that may enable more
 	cycleOwed        bool
 	watchRollbacks   bool
-	digest           uint64
-	latest           float64 // the greatest committed time
+	final            sim.Committed
+	unsettled        [128]int32 // working space of commit
+	mostWords        int        // of any entity
+	watermark        event.Key
 	watermarkAt      float64
 	err              error
 }
@@ -113,12 +117,12 @@ func New(c Config) *LP {
 	}
 	l.view.MemoryLimit = c.Machine.Memory
 	l.special = l.Lazy || l.SaveEvery > 1 || l.Traced
-	l.leash.longest = historyBytes
 	for _, k := range c.Machine.Model.Kinds {
 		l.special = l.special || k.SaveSeconds > 0
-		l.leash.longest = max(l.leash.longest, historyEvents*8*int64(k.State.Words))
+		l.mostWords = max(l.mostWords, sim.HeaderWords+k.State.Words)
 	}
-	l.leash.length = l.leash.longest
+	l.leash.longest = max(historyBytes, historyEvents*8*int64(l.mostWords))
+	l.leash.length, l.barred = l.leash.longest, event.Never
 	l.mail.init(l.LPs, l.m.Pool.Stride)
 	l.lazy.init()
 	l.risk = risk{held: arena.MakeList[event.Keyed](16), least: event.Never, firstCause: event.Never}
@@ -221,7 +225,7 @@ func (l *LP) publish(rolledBack bool) bool {
 	unacknowledged.Lower(&l.risk.least)
 	l.m.Extra = l.Buffers + int64(8*l.mail.backlog)
 	isv := reduce.ISV{
-		Least: l.next, Clock: l.view.Clock, Next: l.next.Time, Unacknowledged: unacknowledged.Time, Latest: l.latest,
+		Least: l.next, Clock: l.view.Clock, Next: l.next.Time, Unacknowledged: unacknowledged.Time, Latest: l.final.Latest,
 		Quantum: uint32(l.view.Quantum), EventSeconds: l.view.EventSeconds, WaitSeconds: l.WaitSeconds,
 		Committed: l.Committed, Executed: l.Executed, RolledBack: l.RolledBack, Memory: l.m.Used(),
 	}

@@ -99,9 +99,11 @@ func (l *LP) post(e *event.Event, anti bool) {
 	if outbox.Len == 0 {
 		l.mail.unsent = append(l.mail.unsent, to)
 	}
-	words := outbox.Extend(stride)
-	copy(words, e.Raw(stride))
-	record := recordAt(words, 0)
+	if outbox.Len += stride; outbox.Len > len(outbox.Items) {
+		outbox.Reserve(outbox.Len)
+	}
+	record := recordAt(outbox.Items, outbox.Len-stride)
+	record.Set(e, stride)
 	record.Next = event.Slot(l.m.LP << 1)
 	if anti {
 		record.Next |= antiFlag
@@ -193,8 +195,8 @@ func (l *LP) accept(record *event.Event) {
 		return
 	}
 	l.mail.outstanding--
-	slot, stride := l.m.Pool.Alloc(), l.m.Pool.Stride
-	copy(l.m.Pool.At(slot).Raw(stride), record.Raw(stride))
+	slot := l.m.Pool.Alloc()
+	l.m.Pool.At(slot).Set(record, l.m.Pool.Stride)
 	filed.Reserve(ticket + 1)
 	filed.Items[ticket] = slot
 	l.m.Requeue(slot)

@@ -1,6 +1,9 @@
 package lp
 
-import "github.com/twrun/twrun/internal/event"
+import (
+	"github.com/twrun/twrun/internal/event"
+	"github.com/twrun/twrun/internal/sim"
+)
 
 // An LP speculates at most so far, whatever its memory limit: more would only leave the cache, and
 // make the peak memory depend on the longest stall.
@@ -52,8 +55,16 @@ func (l *LP) room() int64 {
 // allowance returns how many events the LP may run now.
 func (l *LP) allowance() int {
 	l.leash.review(&l.Counters, l.m.Journal.Bytes())
-	switch {
+	if l.barred.Before(&l.view.GVT) {
+		l.barred = event.Never
+	}
+	switch l.alone = false; {
 	case !l.runnable():
+		return 0
+	case !l.next.Before(&l.barred):
+		if l.alone = l.giveBack(); l.alone {
+			return 1
+		}
 		return 0
 	case l.room() < 0 && !l.giveBack():
 		return 0
@@ -61,6 +72,29 @@ func (l *LP) allowance() int {
 		return 1 // so that each is checked against the halt
 	}
 	return l.view.Quantum
+}
+
+// tooBig reports whether the event in hand takes more memory than a doubtful one may: it ran out, or it would send
+// so much that a few such events could fill a receiver.
+func (l *LP) tooBig(r *sim.Record) bool {
+	overflowed, sent := l.m.Overflowed, 0
+	for slot := r.Remote; slot != 0; slot = l.m.Pool.At(slot).Next {
+		sent += l.m.EventBytes()
+	}
+	l.m.Overflowed = false
+	return !l.alone && (overflowed || int64(sent*8*(l.Senders+1)) > l.m.Memory)
+}
+
+// bar undoes the event in hand before anything has been sent, and lets it run again only alone.
+func (l *LP) bar(r *sim.Record) {
+	for r.Remote != 0 {
+		slot := r.Remote
+		r.Remote = l.m.Pool.At(slot).Next
+		l.m.Pool.Free(slot)
+	}
+	l.barred.Lower(l.m.Key())
+	l.m.Seal(l.record, false)
+	l.abandon()
 }
 
 // giveBack makes room for the event at GVT by undoing all later ones, and reports whether it may now run.

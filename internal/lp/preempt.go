@@ -14,11 +14,10 @@ func (l *LP) eventDoomed() bool {
 	return l.preempted
 }
 
-// abandon undoes the event in hand, whose handler was told that it could give up. Doing so here and now makes
-// that safe, whatever becomes of the message that doomed it.
+// abandon undoes the event in hand. For a handler that was told that it could give up, doing so here and now
+// makes that safe, whatever becomes of the message that doomed it.
 func (l *LP) abandon() {
 	l.preempted = false
-	l.Preempted++
 	for l.lazy.candidates.Len > 0 {
 		l.recall(l.lazy.candidates.Pop(), l.m.Key())
 	}

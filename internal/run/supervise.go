@@ -167,11 +167,14 @@ func (s *supervisor) culprit(now time.Time) string {
 	}
 	a := s.activities[lp]
 	if a.Entity >= s.Model.Entities {
-		return fmt.Sprintf("LP %d is finishing", lp)
+		return fmt.Sprintf("LP %d has yet to run a handler: it is building the model, or is stopped", lp)
 	}
 	cause := "time does not advance; is it a loop of sends with no delay?"
-	if silent {
+	switch {
+	case silent:
 		cause = "either the handler does not return, or the process is stopped"
+	case s.snapshot.ISVs[lp].Next > s.gvt:
+		cause = "it waits for the reducer, which may be stopped or short of a core"
 	}
 	return fmt.Sprintf("LP %d is at %s, time %v: %s", lp, s.Model.Describe(a.Entity), a.Time, cause)
 }

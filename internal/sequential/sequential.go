@@ -107,7 +107,7 @@ func (s *Engine) conclude() bool {
 func (s *Engine) Finish() lp.Report {
 	m := &s.Machine
 	report := lp.Report{Outcome: reduce.Completed, End: m.Model.End}
-	horizon := event.Key{Time: m.Model.End}
+	horizon := event.Horizon(m.Model.End)
 	next := m.Next()
 	m.Queue.Unpop(next)
 	switch halt := m.FirstHalt(); {

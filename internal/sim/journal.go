@@ -39,19 +39,28 @@ func (r *Record) Saved() *Header { return (*Header)(unsafe.Add(unsafe.Pointer(r)
 // along one array, so that no record ever wraps.
 type Journal struct {
 	words     arena.Array[uint64]
+	base      unsafe.Pointer // of words
 	Tail, Top int
 	limit     int // where the next record must end: entries need room too, and cannot slide the window
 	entryRoom int
 	origin    uint32 // the position of words[0]; positions count every word ever written, modulo 2^32
 }
 
-func (j *Journal) init() { *j = Journal{words: arena.Make[uint64](512), origin: 1} }
+func (j *Journal) init() {
+	*j = Journal{words: arena.Make[uint64](2 << 10), origin: 1}
+	j.reserve(0)
+}
+
+func (j *Journal) reserve(words int) {
+	j.words.Reserve(words)
+	j.base = j.words.Base()
+}
 
 // Bytes is the size of the history.
 func (j *Journal) Bytes() int { return 8 * (j.Top - j.Tail) }
 
 // At returns the record at an index between Tail and Top.
-func (j *Journal) At(index int) *Record { return (*Record)(unsafe.Add(j.words.Base(), index*8)) }
+func (j *Journal) At(index int) *Record { return (*Record)(unsafe.Add(j.base, index*8)) }
 
 // Latest returns the record of the last event that a header has seen, or nil if that has been committed.
 func (j *Journal) Latest(h *Header) *Record {
@@ -66,18 +75,37 @@ func (j *Journal) Fits(words int) bool { return j.Top+words < j.limit }
 
 // Save opens a record with a copy of an entity, and returns its index. The entity must fit.
 func (j *Journal) Save(slot event.Slot, h *Header, words int) int {
+	index := j.Open(slot, h, words)
+	if words > SmallWords {
+		j.SaveRest(index, h, words)
+	}
+	return index
+}
+
+// SmallWords is how much of an entity Open copies, whatever its size: the arrays have words to spare.
+const SmallWords = 6
+
+// smallRecord is a Record and what Open copies.
+type smallRecord struct {
+	slot   event.Slot
+	size   uint32
+	_      uint64
+	entity [SmallWords]uint64
+}
+
+// Open is Save for an entity of up to SmallWords, small enough to be inlined. A larger one needs SaveRest too.
+func (j *Journal) Open(slot event.Slot, h *Header, words int) int {
 	index := j.Top
 	j.Top += RecordWords + words
-	r := j.At(index)
-	r.Slot, r.Size = slot, uint32(RecordWords+words)
-	// Four words cover a header and the smallest states without a call; both arrays have a word to spare.
-	if words <= 4 {
-		*(*[4]uint64)(unsafe.Pointer(r.Saved())) = *(*[4]uint64)(unsafe.Pointer(h))
-	} else {
-		copy(r.Saved().Raw(words), h.Raw(words))
-	}
+	r := (*smallRecord)(unsafe.Add(j.base, index*8))
+	r.slot, r.size, r.entity = slot, uint32(RecordWords+words), *(*[SmallWords]uint64)(unsafe.Pointer(h))
 	h.Last = j.origin + uint32(index)
 	return index
+}
+
+// SaveRest completes Open.
+func (j *Journal) SaveRest(index int, h *Header, words int) {
+	copy(j.At(index).Saved().Raw(words)[SmallWords:], h.Raw(words)[SmallWords:])
 }
 
 // SaveLight opens a record with a copy of an entity's header alone.
@@ -94,9 +122,9 @@ func (m *Machine) MakeRoom(words int) {
 	before := j.origin
 	copy(j.words.Items, j.words.Items[j.Tail:j.Top])
 	j.origin, j.Top, j.Tail = j.origin+uint32(j.Tail), j.Top-j.Tail, 0
-	// Sliding must stay rare, but a large history is not worth tripling.
-	j.words.Reserve(j.Top + min(3*j.Top, max(j.Top/2, 1<<15)) + 2*(RecordWords+words+j.entryRoom))
-	j.limit = len(j.words.Items) - RecordWords - j.entryRoom
+	// Sliding must stay rare, but the window should not wander over more of the cache than it has to.
+	j.limit = j.Top + min(max(3*j.Top, 1<<10), max(j.Top/2, 1<<15)) + 2*words
+	j.reserve(j.limit + RecordWords + SmallWords + j.entryRoom)
 	if j.origin/era != before/era {
 		m.forgetPositions()
 	}
@@ -139,7 +167,7 @@ func (m *Machine) log(o op, arg uint32, words int) []uint64 {
 		if o == opWrite || o == opRecord { // the others are half done, and a handler cannot repeat them without bound
 			m.need(0)
 		}
-		j.words.Reserve(j.Top + words + 2)
+		j.reserve(j.Top + words + 2)
 	}
 	m.Attention = true
 	data := j.words.Items[j.Top : j.Top+words]

@@ -50,7 +50,7 @@ func (m *Machine) Start(after func()) {
 			m.Halts = m.Halts[:1] // stops at the start are all alike
 		}
 	}
-	m.Attention, m.Halting = false, false
+	m.Attention, m.Halting, m.Overflowed = false, false, false
 }
 
 func (m *Machine) visit(handler func(*Machine, unsafe.Pointer), key event.Key, now float64, h *Header) {
@@ -100,7 +100,9 @@ func (m *Machine) Finish(horizon event.Key, end float64, failed bool, emit func(
 		if id >= k.First+k.Count {
 			k = m.Model.KindOf(id)
 		}
-		share.Digest += m.hashState(k, id, h)
+		if start := event.Horizon(0); !failed || !horizon.Before(&start) { // or else which entities started depends on placement
+			share.Digest += m.hashState(k, id, h)
+		}
 		if k.Finish == nil || failed {
 			continue
 		}

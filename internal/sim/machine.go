@@ -88,6 +88,8 @@ type Machine struct {
 	Attention bool
 	// Halting says that it stopped the run or failed.
 	Halting bool
+	// Overflowed says that it failed for want of memory, which speculation may have taken.
+	Overflowed bool
 	// Logging says that whatever a handler does goes in the Journal, so that it can be undone.
 	Logging bool
 	vetted  bool // sends take the slow path
@@ -187,7 +189,7 @@ func (m *Machine) layOut() {
 		}
 		m.routes = append(m.routes, r)
 	}
-	m.stateWords = arena.Make[uint64](int(place) + 1) // the spare word keeps an empty state's address inside
+	m.stateWords = arena.Make[uint64](int(place) + SmallWords) // see Journal.Open
 	m.states = m.stateWords.Base()
 }
 
@@ -264,16 +266,6 @@ func (m *Machine) Replay(slot event.Slot, h *Header) {
 
 // Key returns the key of the event in hand.
 func (m *Machine) Key() *event.Key { return &m.Pool.At(m.Slot).Key }
-
-// Hash digests an event. The digest of a run is the sum, which does not depend on the order of committing.
-func (m *Machine) Hash(e *event.Event) uint64 {
-	w := (*[4]uint64)(unsafe.Pointer(e)) // a Key has no padding
-	h := random.Mix(random.Mix(w[0], w[1])+w[2], w[3])
-	for i, mask := range m.routes[e.Kind()].mask {
-		h = random.Mix(h, *(*uint64)(unsafe.Add(e.Message(), 8*i))&mask)
-	}
-	return h
-}
 
 // Same reports whether two events have the same key, receiver and message.
 func (m *Machine) Same(a, b *event.Event) bool {

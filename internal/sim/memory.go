@@ -23,6 +23,7 @@ func (m *Machine) Used() int64 {
 func (m *Machine) need(bytes int64) {
 	used := m.Used() + bytes
 	if used > m.Memory+m.Slack && m.handling() {
+		m.Overflowed = true
 		panic(failure{m.OutOfMemory(used).Error()})
 	}
 	if used > m.Memory-m.Memory/8 {
@@ -36,6 +37,6 @@ func (m *Machine) OutOfMemory(used int64) error {
 	if m.phase == starting && m.started > 1 {
 		need = fmt.Sprint("about ", units.Bytes(float64(used)*float64(m.owned)/float64(m.started)), " for its first events")
 	}
-	return fmt.Errorf("out of memory: the model needed %s in one LP (%s events were pending), and the limit is %v: raise --memory, or use more LPs",
+	return fmt.Errorf("out of memory: the model needed %s in one LP (%s events were pending), and the limit is %v: raise --memory",
 		need, units.Count(uint64(m.Waiting())), units.Bytes(m.Memory))
 }
