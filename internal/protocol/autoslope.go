@@ -11,15 +11,15 @@ import (
 // settles. A few, ever rarer, try a distant slope, and stand for the thesis's first scan.
 //
 // Unlike the thesis it samples by the clock, so that a bad slope cannot last, and works in multiples of a slope
-// derived from the cost and spacing of events, so that it suits any unit of time. And as a rate is noisy, it is
-// believed only as far as the LPs' own counts allow: more slope can win no more than the time wasted on rollbacks,
-// and less slope no more than the time spent waiting.
+// derived from the cost and spacing of events, so that it suits any unit of time. And as a short sample's rate is noisy,
+// it leans at first on the LPs' own counts of rolled-back events and of time spent waiting.
 type AutoSlope struct {
 	unit  float64 // the slope at which being one quantum ahead costs as much as an event
 	level float64 // log10 of the slope in units
 
 	trials     int
 	confidence float64 // trials since the level was last far wrong; as it grows, samples lengthen and steps shrink
+	noise      float64 // the size of the gains that the climb has seen lately
 	scans      int
 	scanAt     int // the trial from which the next distant slope is due
 
@@ -55,14 +55,15 @@ const (
 	periodEvents  = 50   // the shortest sample lasts as long as an LP takes for so many events
 	longestPeriod = 64   // times the shortest
 
-	firstLevel, lowestLevel, highestLevel = -1, -3, 3
+	firstLevel, lowestLevel, highestLevel = -1, -3, 5
 
-	curvature = 0.14 // the share of the rate that is lost a factor of ten from the peak, in the thesis's workloads
-	tolerance = 0.04 // a share of the rate that is not worth a leap
+	curvature = 0.14    // the share of the rate that is lost a factor of ten from the peak, in the thesis's workloads
+	thrashing = 2.0 / 3 // the waste when as many events are undone as committed
+	tolerance = 0.04    // a share of the rate that is not worth a leap
 )
 
 // distantLevels are tried in turn: all but conservative, all but Time Warp, and between.
-var distantLevels = [...]float64{2.5, firstLevel, 0.75}
+var distantLevels = [...]float64{3.5, firstLevel, 0.75}
 
 // Tune implements reduce.Tuner.
 func (a *AutoSlope) Tune(now, gvt float64, isvs []reduce.ISV) (slope, next float64) {
@@ -125,58 +126,77 @@ func (t *totals) since(last *totals) sample {
 // fast the machine happened to be.
 func (s sample) useful() float64 { return (1 - s.waste) * (1 - s.waiting) }
 
+// gain is the logarithm of how much faster the trial's higher level is. The counts give an estimate that is steady
+// but rough. The rate corrects it, the more so the longer the samples are, but by no more than the slope can
+// change: it only trades waste against waiting.
+func (a *AutoSlope) gain() float64 {
+	low, high := a.trial.samples[0], a.trial.samples[1]
+	estimate := math.Log(high.useful() / low.useful())
+	most := min(max(low.waste, high.waste), max(low.waiting, high.waiting))
+	correction := min(max(math.Log(high.rate/low.rate)-estimate, -most), most)
+	return estimate + correction*(a.confidence+8)/(a.confidence+24)
+}
+
 // conclude moves the level by what the trial found, and starts the next.
 func (a *AutoSlope) conclude() {
 	t := &a.trial
-	low, high := t.samples[0], t.samples[1]
-	mean := sample{waste: (low.waste + high.waste) / 2, waiting: (low.waiting + high.waiting) / 2}
-	gain := math.Log(high.rate / low.rate)
+	low, high, gain := t.samples[0], t.samples[1], a.gain()
+	present := sample{waste: (low.waste + high.waste) / 2, waiting: (low.waiting + high.waiting) / 2}
 	a.trials++
 	a.confidence++
+	// Far from its peak the rate is level, or lost in noise, and shows no way to climb. The counts do.
 	switch {
 	case t.distant:
-		gain = (gain + math.Log(high.useful()/low.useful())) / 2
-		if gain > tolerance && a.level < t.levels[1] {
-			a.leap(t.levels[1])
-		} else if gain < -tolerance && a.level > t.levels[0] {
-			a.leap(t.levels[0])
-		}
-		mean = sample{} // it describes neither level
-	case mean.tooEager():
+		a.consider(gain)
+		present = sample{} // it describes neither level
+	case present.waste > thrashing || high.waste > max(2*tolerance, 8*high.waiting):
 		a.leap(a.level + 0.5)
-	case mean.tooTimid():
+	case low.waste < tolerance/4 && low.waiting > tolerance:
 		a.leap(a.level - 0.3)
 	default:
 		// Newton's step towards the top of a parabola, of which ever less is taken, so that the noise averages out.
 		span := t.levels[1] - t.levels[0]
-		step := min(max(gain, -high.waiting), low.waste) / (2 * curvature * span) * max(2/(a.confidence+3), 1.0/24)
-		a.level += min(max(step, -span/2), span/2)
+		step := min(max(gain/(2*curvature*span), -1), 1)
+		a.level += step * max(2/(a.confidence+2), 1.0/24)
+		a.noise += (min(math.Abs(gain), 1) - a.noise) / 4
 	}
 	a.level = min(max(a.level, lowestLevel), highestLevel)
 	if low.unit > 0 && high.unit > 0 {
 		a.unit *= math.Pow(math.Sqrt(low.unit/a.unit)*math.Sqrt(high.unit/a.unit), max(1/float64(a.trials), 0.125))
 	}
-	a.plan(mean)
+	a.plan(present)
 }
 
-// Far from its peak the rate is level, and shows no way to climb. The counts do.
-func (s sample) tooEager() bool { return s.waste > 0.9 || s.waste > max(tolerance, 8*s.waiting) }
-func (s sample) tooTimid() bool { return s.waste < tolerance/4 && s.waiting > tolerance }
+// consider leaps to the trial's distant level if that did better. Stalls of the machine make the samples noisy, and
+// it is then that too low a slope costs most, so a leap down needs the stronger evidence.
+func (a *AutoSlope) consider(gain float64) {
+	low, high, levels := a.trial.samples[0], a.trial.samples[1], a.trial.levels
+	rescues := low.waste > thrashing && high.waste < low.waste
+	switch {
+	case a.level < levels[1] && (rescues || gain > tolerance):
+		a.leap(levels[1])
+	case a.level > levels[0] && !rescues && gain < -tolerance-2*a.noise:
+		a.leap(levels[0])
+	default: // the more that this try cost, the longer until the next
+		a.scanAt += int(100 * min(math.Abs(gain), 1))
+	}
+}
 
 func (a *AutoSlope) leap(level float64) { a.level, a.confidence = level, a.confidence/2 }
 
 // plan chooses the next trial, given how the run goes at the present level.
 func (a *AutoSlope) plan(present sample) {
+	const distance = 1.5 // anything nearer, the climb finds
 	if a.trials >= a.scanAt {
 		for i := range distantLevels {
 			far := distantLevels[(a.scans+i)%len(distantLevels)]
-			if far > a.level+1 && present.waste > tolerance || far < a.level-1 && present.waiting > tolerance {
-				a.scans, a.scanAt = a.scans+i+1, a.trials+min(2*a.trials, 256)
+			if far > a.level+distance && present.waste > 2*tolerance || far < a.level-distance && present.waiting > 2*tolerance {
+				a.scans, a.scanAt = a.scans+i+1, a.trials+min(3*a.trials, 512)
 				a.trial = trial{levels: [2]float64{min(far, a.level), max(far, a.level)}, distant: true}
 				return
 			}
 		}
 	}
-	width := max(0.4/math.Pow(a.confidence+1, 0.25), 0.15)
+	width := max(0.3/math.Pow(a.confidence+1, 0.25), 0.15)
 	a.trial = trial{levels: [2]float64{a.level - width, a.level + width}}
 }
