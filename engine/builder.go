@@ -53,11 +53,6 @@ func (b *Builder) finish() (*sim.Model, error) {
 			b.failf("there is a link from entity %d to %d, but the ids are 0 to %d", link.From, link.To, m.Entities-1)
 		}
 	}
-	for id := range m.Weights {
-		if id >= m.Entities {
-			b.failf("there is a weight for entity %d, but the ids are 0 to %d", id, m.Entities-1)
-		}
-	}
 	if b.err != nil {
 		return nil, b.err
 	}
@@ -94,10 +89,15 @@ func (b *Builder) Link(from, to ID) {
 
 // Weight says how busy an entity is expected to be, where 1 is the default. The engine balances the LPs by it.
 func (b *Builder) Weight(entity ID, weight float64) {
-	if b.open().Weights == nil {
-		b.open().Weights = map[uint32]float64{}
+	m := b.open()
+	if uint32(entity) >= m.Entities {
+		b.failf("there is a weight for entity %d, but only %d have been made", entity, m.Entities)
+		return
 	}
-	b.open().Weights[uint32(entity)] = b.amount("weight", weight, math.MaxFloat64)
+	for len(m.Weights) <= int(entity) {
+		m.Weights = append(m.Weights, 1)
+	}
+	m.Weights[entity] = b.amount("weight", weight, math.MaxFloat64)
 }
 
 // Partition replaces the engine's choice of which LP, from 0 to lps-1, runs each entity. It affects only speed.

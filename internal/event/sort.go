@@ -1,6 +1,9 @@
 package event
 
-import "math"
+import (
+	"math"
+	"math/bits"
+)
 
 // crowd is the most entries that are worth sorting by insertion.
 const crowd = 24
@@ -85,11 +88,29 @@ const (
 // sortCrowd sorts entries whose times are equal or close, in linear time.
 // While it works, the bits of an entry's Time hold the part of its key in hand.
 func (q *Queue) sortCrowd(run []Entry) {
+	if len(run) <= 4 {
+		q.insertionSort(run)
+		return
+	}
 	q.scratch.Reserve(len(run))
-	q.sortFrom(run, byTime)
+	q.sortFrom(run, q.firstDifference(run))
 	for i := range run {
 		run[i].Time = q.pool.At(run[i].Slot).Time
 	}
+}
+
+// firstDifference returns the first part of the key in which the entries may differ.
+func (q *Queue) firstDifference(run []Entry) int {
+	first, part := q.pool.At(run[0].Slot), bySender
+	for i := range run {
+		switch e := q.pool.At(run[i].Slot); {
+		case e.Time != first.Time:
+			return byTime
+		case e.Depth != first.Depth || e.Sent != first.Sent:
+			part = byDepth
+		}
+	}
+	return part
 }
 
 func digits(e *Entry) uint64 { return math.Float64bits(e.Time) }
@@ -121,7 +142,7 @@ func (q *Queue) sortFrom(run []Entry, part int) {
 	}
 }
 
-// sortDigits is a radix sort that skips the bytes in which no two entries differ.
+// sortDigits is a radix sort, a byte at a time, that skips the bits in which no two entries differ.
 func sortDigits(run, spare []Entry, varying uint64) {
 	if len(run) <= crowd {
 		for i := 1; i < len(run); i++ {
@@ -134,20 +155,20 @@ func sortDigits(run, spare []Entry, varying uint64) {
 		return
 	}
 	from, to := run, spare
-	for shift := 0; shift < 64; shift += 8 {
-		if uint8(varying>>shift) == 0 {
-			continue
-		}
+	for varying != 0 {
+		shift := bits.TrailingZeros64(varying) & 63
+		mask := uint8(varying >> shift)
+		varying &^= 0xff << shift
 		var starts [256]uint32
 		for i := range from {
-			starts[uint8(digits(&from[i])>>shift)]++
+			starts[uint8(digits(&from[i])>>shift)&mask]++
 		}
 		var sum uint32
-		for i := range starts {
-			starts[i], sum = sum, sum+starts[i]
+		for i := range int(mask) + 1 {
+			starts[uint8(i)], sum = sum, sum+starts[uint8(i)]
 		}
 		for i := range from {
-			place := &starts[uint8(digits(&from[i])>>shift)]
+			place := &starts[uint8(digits(&from[i])>>shift)&mask]
 			to[*place] = from[i]
 			*place++
 		}

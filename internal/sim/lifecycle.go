@@ -29,8 +29,8 @@ func (m *Machine) entities(yield func(uint32, *Header) bool) {
 // Start seeds every entity and runs its start handler. After each it calls after, which must take Out and Remote.
 // Start handlers come before all events, in the order of their entities, and are never undone.
 func (m *Machine) Start(after func()) {
-	m.enter(starting)
-	defer m.enter(running)
+	m.phase = starting
+	defer func() { m.phase = running }()
 	k := m.Model.Kinds[0]
 	for id, h := range m.entities {
 		if id >= k.First+k.Count {
@@ -94,7 +94,7 @@ func (m *Machine) Finish(horizon event.Key, end float64, failed bool, emit func(
 		share.Halt = new(*halt)
 	}
 	m.Halts = m.Halts[:0]
-	m.enter(finishing)
+	m.phase = finishing
 	k := m.Model.Kinds[0]
 	for id, h := range m.entities {
 		if id >= k.First+k.Count {

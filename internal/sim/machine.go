@@ -92,7 +92,7 @@ type Machine struct {
 	Overflowed bool
 	// Logging says that whatever a handler does goes in the Journal, so that it can be undone.
 	Logging bool
-	vetted  bool // sends take the slow path
+	linked  bool // the model declares links
 	phase   phase
 
 	lookahead float64
@@ -142,7 +142,7 @@ func (m *Machine) Init(c Config) {
 	if c.Activity == nil {
 		c.Activity = new(Activity)
 	}
-	m.Config, m.lookahead = c, c.Model.Lookahead
+	m.Config, m.lookahead, m.linked = c, c.Model.Lookahead, c.Model.linkStart != nil
 	m.Rand = rand.New(source{m})
 	m.Halts = make([]Halt, 0, 16)
 	m.Out = arena.MakeList[byte](1024)
@@ -158,7 +158,6 @@ func (m *Machine) Init(c Config) {
 	m.stats.Init(types)
 	m.layOut()
 	m.Queue.Init(&m.Pool, m.states)
-	m.enter(running)
 }
 
 // layOut gives each of this machine's entities a place, in the order of their ids.
@@ -204,10 +203,6 @@ func (m *Machine) Close() {
 	m.places.Free()
 	m.stateWords.Free()
 	m.Out.Free()
-}
-
-func (m *Machine) enter(p phase) {
-	m.phase, m.vetted = p, p >= replaying || m.Model.linkStart != nil
 }
 
 // StateWords is the length of the array that places index.
@@ -258,9 +253,9 @@ func (m *Machine) Execute(slot event.Slot, h *Header) {
 // Replay runs an event again only for its change to the entity's fixed state.
 func (m *Machine) Replay(slot event.Slot, h *Header) {
 	now := m.Now
-	m.enter(replaying)
+	m.phase = replaying
 	m.Execute(slot, h)
-	m.enter(running)
+	m.phase = running
 	m.Now = now
 }
 

@@ -59,7 +59,7 @@ type Model struct {
 	End        float64
 	Warmup     float64
 	Links      []partition.Edge
-	Weights    map[uint32]float64
+	Weights    []float64 // of the first entities; the rest weigh 1
 	Partition  func(entity uint32, lps int) int
 	Statistics []Statistic
 	Files      []File

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/twrun/twrun/internal/partition"
 )
@@ -21,13 +22,8 @@ func (m *Model) Owners(lps int) ([]uint16, error) {
 		}
 	case lps == 1:
 	case len(m.Links) > 0 || len(m.Weights) > 0:
-		weights := make([]float64, m.Entities)
-		for e := range weights {
-			weights[e] = 1
-		}
-		for e, weight := range m.Weights {
-			weights[e] = weight
-		}
+		weights := slices.Repeat([]float64{1}, int(m.Entities))
+		copy(weights, m.Weights)
 		for e, lp := range partition.Split(len(weights), weights, m.Links, lps) {
 			owners[e] = uint16(lp)
 		}

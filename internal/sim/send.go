@@ -11,8 +11,8 @@ import (
 func (m *Machine) Post(k *Kind, to int, delay float64) unsafe.Pointer {
 	at, h := m.Now+delay, m.Head
 	entity := k.First + uint32(to)
-	if m.vetted || uint(to) >= uint(k.Count) || !(delay >= m.lookahead && at <= math.MaxFloat64) ||
-		h.Sends == math.MaxUint32 {
+	if m.phase >= replaying || uint(to) >= uint(k.Count) || !(delay >= 0 && at <= math.MaxFloat64) || h.Sends == math.MaxUint32 ||
+		(delay < m.lookahead || m.linked) && entity != m.Entity && (delay < m.lookahead || !m.Model.linked(m.Entity, entity)) {
 		if !m.vet(k, to, delay) {
 			h.Sends++
 			return unsafe.Pointer(&m.scratch[0])
@@ -61,7 +61,7 @@ func (m *Machine) vet(k *Kind, to int, delay float64) bool {
 	case entity == m.Entity:
 	case delay < m.lookahead:
 		m.Failf("send to %s with delay %v, below the declared lookahead of %v", m.Model.Describe(entity), delay, m.lookahead)
-	case m.Model.linkStart != nil && !m.Model.linked(m.Entity, entity):
+	case m.linked && !m.Model.linked(m.Entity, entity):
 		m.Failf("send to %s, to which the model declares no link", m.Model.Describe(entity))
 	}
 	return m.phase != replaying

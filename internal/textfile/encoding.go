@@ -57,7 +57,7 @@ func toUTF8(data []byte) ([]byte, error) {
 	if utf8.Valid(data) {
 		return data, nil
 	}
-	if strings.HasPrefix(head, utf8Mark) {
+	if strings.HasPrefix(head, utf8Mark) || mostlyUTF8(data) {
 		return nil, mixedEncodings(data)
 	}
 	legacy, err := legacyEncoding(head)
@@ -89,6 +89,21 @@ func impliedMark(head string) string {
 	return ""
 }
 
+// mostlyUTF8 reports whether text that is not all UTF-8 has at least as many characters that are as stray bytes.
+func mostlyUTF8(data []byte) bool {
+	balance := 0
+	for len(data) > 0 {
+		r, size := utf8.DecodeRune(data)
+		if size > 1 {
+			balance++
+		} else if r == utf8.RuneError {
+			balance--
+		}
+		data = data[size:]
+	}
+	return balance >= 0
+}
+
 func mixedEncodings(data []byte) error {
 	line := 1
 	for text := range bytes.Lines(data) {
@@ -97,7 +112,7 @@ func mixedEncodings(data []byte) error {
 		}
 		line++
 	}
-	return fmt.Errorf("is marked as UTF-8 but line %d is in another encoding; save it again, as UTF-8", line)
+	return fmt.Errorf("is UTF-8 but line %d is in another encoding; save it again, as UTF-8", line)
 }
 
 // xmlDeclaration captures the name of the encoding.

@@ -66,6 +66,7 @@ var unreadable = []struct{ name, saved, want string }{
 	{"spreadsheet", "PK\x03\x04\x14\x00", "zip archive"},
 	{"cut UTF-16", "\xff\xfea\x00b", "middle of a character"},
 	{"false mark", "\ufeffa\nb\xe9\n", "line 2 is in another encoding"},
+	{"stray byte in UTF-8", "café\nb\xe9\n", "line 2 is in another encoding"},
 	{"unknown declaration", "<?xml encoding='x-none'?>\xe9", `unknown encoding "x-none"`},
 }
 
