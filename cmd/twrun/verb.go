@@ -34,7 +34,12 @@ func verbCommand(verb cli.Verb) *cobra.Command {
 		},
 	}
 	for _, name := range builtIn {
-		cmd.AddCommand(verb.Command(catalog.Find(name, "")))
+		// Making the flags of every verb for every model would add a fifth to the start-up time.
+		if definition := catalog.Find(name, ""); slices.Contains(os.Args, verb.Name) && slices.Contains(os.Args, name) {
+			cmd.AddCommand(verb.Command(definition))
+		} else {
+			cmd.AddCommand(&cobra.Command{Use: name, Short: definition.Summary, Run: func(*cobra.Command, []string) {}})
+		}
 	}
 	cmd.SetUsageFunc(func(cmd *cobra.Command) error {
 		text := "Usage:\n  " + cmd.UseLine() + "\n\nBuilt-in models:\n"

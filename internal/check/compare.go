@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"unsafe"
 
 	"github.com/twrun/twrun/internal/event"
@@ -55,14 +56,16 @@ func (c comparison) ending() *Difference {
 }
 
 // insideTimer matches the engine's own fields in a Timer.
-var insideTimer = regexp.MustCompile(`\.t\.(time|sent|depth|n)$`)
+var insideTimer = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`\.t\.(time|sent|depth|n)$`)
+})
 
 func (c comparison) state() *Difference {
 	d, differ := c.kind.State.Compare(c.a.header().State(), c.b.header().State())
 	if !differ {
 		return nil
 	}
-	field := cmp.Or(c.kind.State.Type.Name(), "value") + insideTimer.ReplaceAllString(d.Field, " (the timer's $1)")
+	field := cmp.Or(c.kind.State.Type.Name(), "value") + insideTimer().ReplaceAllString(d.Field, " (the timer's $1)")
 	return &Difference{State, field, d.First, d.Second}
 }
 

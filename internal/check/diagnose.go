@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/twrun/twrun/internal/sim"
@@ -83,7 +84,9 @@ func median(values []float64) float64 {
 	return values[len(values)/2]
 }
 
-var leadingNumber = regexp.MustCompile(`^-?[0-9]*\.?[0-9]+(e[-+]?[0-9]+)?`)
+var leadingNumber = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^-?[0-9]*\.?[0-9]+(e[-+]?[0-9]+)?`)
+})
 
 // drift returns how far the first number that differs has moved, or NaN if what differs is no number.
 func drift(d Difference) float64 {
@@ -91,8 +94,8 @@ func drift(d Difference) float64 {
 		return 0
 	}
 	start := len(strings.TrimRight(d.First[:commonPrefix(d.First, d.Second)], "-.0123456789"))
-	first, badFirst := strconv.ParseFloat(leadingNumber.FindString(d.First[start:]), 64)
-	second, badSecond := strconv.ParseFloat(leadingNumber.FindString(d.Second[start:]), 64)
+	first, badFirst := strconv.ParseFloat(leadingNumber().FindString(d.First[start:]), 64)
+	second, badSecond := strconv.ParseFloat(leadingNumber().FindString(d.Second[start:]), 64)
 	if badFirst != nil || badSecond != nil {
 		return math.NaN()
 	}

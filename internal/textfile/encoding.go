@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"sync"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -116,11 +117,13 @@ func mixedEncodings(data []byte) error {
 }
 
 // xmlDeclaration captures the name of the encoding.
-var xmlDeclaration = regexp.MustCompile(`^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"'>\n]*)["']`)
+var xmlDeclaration = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"'>\n]*)["']`)
+})
 
 // legacyEncoding chooses the encoding of a file that is not Unicode.
 func legacyEncoding(head string) (encoding.Encoding, error) {
-	match := xmlDeclaration.FindStringSubmatch(head)
+	match := xmlDeclaration().FindStringSubmatch(head)
 	if match == nil || strings.HasPrefix(strings.ToLower(match[1]), "utf") {
 		return charmap.Windows1252, nil
 	}
@@ -136,7 +139,7 @@ func legacyEncoding(head string) (encoding.Encoding, error) {
 
 // declareUTF8 makes the XML declaration, if there is one, true of the decoded text.
 func declareUTF8(text string) string {
-	at := xmlDeclaration.FindStringSubmatchIndex(text[:min(len(text), headBytes)])
+	at := xmlDeclaration().FindStringSubmatchIndex(text[:min(len(text), headBytes)])
 	if at == nil || strings.EqualFold(text[at[2]:at[3]], "UTF-8") {
 		return text
 	}

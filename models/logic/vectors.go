@@ -3,6 +3,7 @@ package logic
 import (
 	"regexp"
 	"strings"
+	"sync"
 )
 
 // vectors holds a value for every input in every cycle.
@@ -26,7 +27,9 @@ func (v *vectors) nextChange(input, cycle int, value uint8) int {
 
 // spreadsheetError matches a first cell such as #N/A or #DIV/0!, which would
 // otherwise make its whole cycle a comment.
-var spreadsheetError = regexp.MustCompile(`^#(N/A|[A-Z/0]+[!?])([,;\t ]+[01])*\s*$`)
+var spreadsheetError = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^#(N/A|[A-Z/0]+[!?])([,;\t ]+[01])*\s*$`)
+})
 
 // parseVectors reads one line of 0s and 1s for each cycle. Digits may be set
 // apart as people and spreadsheets do.
@@ -36,7 +39,7 @@ func parseVectors(text string, inputs int) (*vectors, error) {
 	var row []uint64
 	for line := range strings.Lines(text) {
 		number++
-		if line[0] == '#' && spreadsheetError.MatchString(line) {
+		if line[0] == '#' && spreadsheetError().MatchString(line) {
 			return nil, errorAt(number, "value 1 of the vector is a spreadsheet's error; write 0 or 1, or put a space after # for a comment")
 		}
 		row = row[:0]
