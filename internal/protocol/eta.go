@@ -1,28 +1,49 @@
 package protocol
 
 // eta is the Elastic Time Algorithm (Srinivasan's thesis, 6.1).
-type eta struct{}
+//
+// With a quantum of one event it is the thesis's to the letter. With more, an LP that is far ahead nearly always has
+// a straggler next, which says nothing of how far ahead it is. So it owes its delay for where its last quantum
+// reached, and while it pays it runs only the events that are not ahead at all.
+type eta struct {
+	events   int     // in the quantum that is being paid for
+	reach    float64 // how far that went
+	endedAt  float64 // and when it ended
+	released bool    // the last decision was to run a new one
+}
 
-func newETA(Settings, Place) (Protocol, error) { return eta{}, nil }
+func newETA(Settings, Place) (Protocol, error) { return &eta{}, nil }
 
 // Decide is the test of the waiting loop in Figure 24. The LP's step is the rest of that figure.
-func (e eta) Decide(v *View) Decision {
+func (e *eta) Decide(v *View) Decision {
 	if v.Slope == 0 {
 		return Decision{Horizon: Forever}
 	}
-	if wait := e.m2(v, e.m1(v)) - v.Waited; wait > 0 && !v.RolledBack {
-		return Decision{Wait: wait}
+	switch {
+	case v.Quantum == 1 && v.RolledBack: // line 17
+		*e = eta{}
+	case v.Quantum == 1:
+		*e = eta{events: v.Batch, endedAt: v.Now - v.Waited}
+	case e.released:
+		*e = eta{events: v.Batch, reach: v.Reach, endedAt: v.Now - v.Waited}
 	}
-	// The delay is paid after the quantum, so it ends at an event whose own delay would exceed the whole of it.
-	return Decision{Horizon: v.Future + v.Staleness() + float64(v.Quantum)*v.EventSeconds/v.Slope}
+	level, wait := v.Future+v.Staleness(), e.endedAt+e.m2(v, e.m1(v))-v.Now
+	switch e.released = wait <= 0; {
+	case e.released:
+		// The delay is paid after the quantum, so it ends at an event whose own delay would exceed the whole of it.
+		return Decision{Horizon: level + float64(v.Quantum)*v.EventSeconds/v.Slope}
+	case v.Next <= level:
+		return Decision{Horizon: level}
+	}
+	return Decision{Wait: wait}
 }
 
-// m1 is the error potential: how far the next event lies beyond the next one that could affect it.
-func (eta) m1(v *View) float64 { return max(v.Next-v.Future-v.Staleness(), 0) }
+// m1 is the error potential: how far the LP lies beyond the next event that could affect it.
+func (e *eta) m1(v *View) float64 { return max(max(v.Next, e.reach)-v.Future-v.Staleness(), 0) }
 
 // m2 is the delay for the last quantum.
-func (eta) m2(v *View, errorPotential float64) float64 {
-	return v.Slope * errorPotential * float64(v.Batch)
+func (e *eta) m2(v *View, errorPotential float64) float64 {
+	return v.Slope * errorPotential * float64(e.events)
 }
 
 // Staleness is how far behind the others seem only because LPs publish once a quantum. With a quantum of one

@@ -32,6 +32,7 @@ type View struct {
 	Now        float64 // seconds on the LP's clock
 	Waited     float64 // seconds since its last event
 	Batch      int     // events in its last quantum; a delay per event is owed for each
+	Reach      float64 // the time of the last of them
 	RolledBack bool    // it has rolled back since its last event
 
 	Quantum      int     // events that it would run at once
