@@ -18,8 +18,8 @@ type AutoSlope struct {
 	level float64 // log10 of the slope in units
 
 	trials     int
-	confidence float64 // trials since the level was last far wrong; as it grows, samples lengthen and steps shrink
-	noise      float64 // the size of the gains that the climb has seen lately
+	confidence float64 // grows with each trial and halves at a leap; with it samples lengthen and steps shrink
+	noise      float64 // how far a near trial's two rates have differed lately, as a logarithm
 	scans      int
 	scanAt     int // the trial from which the next distant slope is due
 
@@ -48,18 +48,19 @@ type sample struct {
 	waste   float64 // the share of the LPs' work that was rolled back, or went on that
 	waiting float64 // the share of their time
 	unit    float64 // 0 if virtual time stood still
+
+	thrashing bool // so much is wasted that more slope is the safer bet
 }
 
 const (
 	leastPeriod   = 4e-3 // seconds
-	periodEvents  = 50   // the shortest sample lasts as long as an LP takes for so many events
+	periodEvents  = 80   // the shortest sample lasts as long as an LP takes for so many events
 	longestPeriod = 64   // times the shortest
 
 	firstLevel, lowestLevel, highestLevel = -1, -3, 5
 
-	curvature = 0.14    // the share of the rate that is lost a factor of ten from the peak, in the thesis's workloads
-	thrashing = 2.0 / 3 // the waste when as many events are undone as committed
-	tolerance = 0.04    // a share of the rate that is not worth a leap
+	curvature = 0.14 // the share of the rate that is lost a factor of ten from the peak, in the thesis's workloads
+	tolerance = 0.04 // a share of the rate that is not worth a leap
 )
 
 // distantLevels are tried in turn: all but conservative, all but Time Warp, and between.
@@ -78,6 +79,9 @@ func (a *AutoSlope) Tune(now, gvt float64, isvs []reduce.ISV) (slope, next float
 			return 0, now + max(leastPeriod/2, 2*current.eventSeconds)
 		}
 		a.level, a.last = firstLevel, current
+		if current.quantum < 2 {
+			a.scanAt = 4 // a sample of long events takes long, and a short run cannot spare one
+		}
 		a.plan(sample{})
 	case current.executed > a.last.executed && now > a.last.at: // else the sample goes on
 		a.trial.samples[a.turn()], a.last = current.since(&a.last), current
@@ -111,10 +115,18 @@ func total(now, gvt float64, isvs []reduce.ISV) totals {
 func (t *totals) since(last *totals) sample {
 	seconds, committed, undone := t.at-last.at, t.committed-last.committed, t.rolledBack-last.rolledBack
 	s := sample{
-		rate:    (committed + 1) / seconds,               // never 0, so that it has a logarithm
-		waste:   2 * undone / (committed + 2*undone + 1), // undoing an event costs about as much as running it
+		rate:    (committed + 1) / seconds, // never 0, so that it has a logarithm
 		waiting: min((t.waits-last.waits)/(seconds*t.lps), 0.99),
 	}
+	// Undoing a small event costs about as much as running it did. Undoing a long one may cost next to nothing, so it
+	// is put down only for the busy time that events do not explain, and even much waste may be the fastest way to run.
+	undoing, tolerable := undone, 2.0/3
+	if t.quantum < 2 && t.eventSeconds > 0 {
+		unexplained := seconds*t.lps*(1-s.waiting)/t.eventSeconds - (t.executed - last.executed)
+		undoing, tolerable = min(max(unexplained, 0), undone), 0.9
+	}
+	s.waste = (undone + undoing) / (committed + undone + undoing + 1)
+	s.thrashing = s.waste > tolerable
 	spacing := (t.gvt - last.gvt) * t.lps / committed
 	if unit := t.eventSeconds / (t.quantum * spacing); unit > 1e-250 && unit < 1e250 {
 		s.unit = unit
@@ -143,13 +155,16 @@ func (a *AutoSlope) conclude() {
 	low, high, gain := t.samples[0], t.samples[1], a.gain()
 	present := sample{waste: (low.waste + high.waste) / 2, waiting: (low.waiting + high.waiting) / 2}
 	a.trials++
-	a.confidence++
+	a.confidence = min(a.confidence+1+16*a.noise*a.noise, 16*longestPeriod) // noise calls for longer samples sooner
+	if !t.distant {
+		a.noise += (min(math.Abs(math.Log(high.rate/low.rate)), 1) - a.noise) / 3
+	}
 	// Far from its peak the rate is level, or lost in noise, and shows no way to climb. The counts do.
 	switch {
 	case t.distant:
 		a.consider(gain)
 		present = sample{} // it describes neither level
-	case present.waste > thrashing || high.waste > max(2*tolerance, 8*high.waiting):
+	case low.thrashing && high.thrashing || high.waste > max(2*tolerance, 8*high.waiting):
 		a.leap(a.level + 0.5)
 	case low.waste < tolerance/4 && low.waiting > tolerance:
 		a.leap(a.level - 0.3)
@@ -158,7 +173,6 @@ func (a *AutoSlope) conclude() {
 		span := t.levels[1] - t.levels[0]
 		step := min(max(gain/(2*curvature*span), -1), 1)
 		a.level += step * max(2/(a.confidence+2), 1.0/24)
-		a.noise += (min(math.Abs(gain), 1) - a.noise) / 4
 	}
 	a.level = min(max(a.level, lowestLevel), highestLevel)
 	if low.unit > 0 && high.unit > 0 {
@@ -167,15 +181,15 @@ func (a *AutoSlope) conclude() {
 	a.plan(present)
 }
 
-// consider leaps to the trial's distant level if that did better. Stalls of the machine make the samples noisy, and
-// it is then that too low a slope costs most, so a leap down needs the stronger evidence.
+// consider leaps to the trial's distant level if that did better, by a margin that grows with the noise. When the
+// machine stalls, the noise is at its worst and too low a slope costs most, so thrashing needs no such evidence.
 func (a *AutoSlope) consider(gain float64) {
 	low, high, levels := a.trial.samples[0], a.trial.samples[1], a.trial.levels
-	rescues := low.waste > thrashing && high.waste < low.waste
+	rescues, doubt := low.thrashing && high.waste < low.waste, 2*a.noise*a.noise
 	switch {
-	case a.level < levels[1] && (rescues || gain > tolerance):
+	case a.level < levels[1] && (rescues || gain > tolerance && math.Log(high.rate/low.rate) > doubt):
 		a.leap(levels[1])
-	case a.level > levels[0] && !rescues && gain < -tolerance-2*a.noise:
+	case a.level > levels[0] && !rescues && gain < -tolerance-doubt:
 		a.leap(levels[0])
 	default: // the more that this try cost, the longer until the next
 		a.scanAt += int(100 * min(math.Abs(gain), 1))
