@@ -65,7 +65,8 @@ func (a *Array[T]) Reserve(n int) {
 
 func (a *Array[T]) grow(n int) {
 	bytes, unit := max(n, 2*len(a.Items))*a.itemBytes(), unix.Getpagesize()
-	if bytes >= hugeBytes {
+	huge := bytes > hugeBytes/2 && !NoHugePages.Load()
+	if huge {
 		unit = hugeBytes // the kernel aligns mappings of such lengths to huge pages
 	}
 	bytes = (bytes + unit - 1) / unit * unit
@@ -80,7 +81,7 @@ func (a *Array[T]) grow(n int) {
 	if err != nil {
 		panic(Refused{bytes, err})
 	}
-	if bytes >= 2*hugeBytes && !NoHugePages.Load() {
+	if huge {
 		_ = unix.Madvise(unsafe.Slice((*byte)(base), bytes), unix.MADV_HUGEPAGE) // only advice
 	}
 	// The mapping is page aligned and T holds no pointers, so it can be viewed as a []T.

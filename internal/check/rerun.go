@@ -120,7 +120,7 @@ func (o *outcome) take(m *sim.Machine, k *sim.Kind, handler handlerFunc) {
 	if !m.Journal.Fits(words) {
 		m.MakeRoom(words)
 	}
-	o.record = m.Journal.Save(m.Slot, m.Head, words)
+	o.record = m.Save(m.Slot, m.Head, words)
 	m.Local, m.Charged, m.Logging = 0, 0, true
 	call(m, handler)
 	m.Logging = false

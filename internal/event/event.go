@@ -83,7 +83,7 @@ const MaxTicket = 1<<24 - 1
 // Event is the fixed part of an event. Its message follows it in memory.
 type Event struct {
 	Key
-	Next Slot   // the next event sent by the same parent, or the next free slot
+	Next Slot   // the next event sent by the same parent
 	Mark uint32 // the receiver's kind in the low byte; above it a Status, or the ticket of a message to another LP
 }
 
@@ -123,9 +123,10 @@ func (e *Event) Set(from *Event, words int) {
 // Pool stores events of one size. A Slot is an offset in words, so it survives the pool's growth; a pointer does not.
 type Pool struct {
 	base unsafe.Pointer
-	free Slot
-	// Live counts the slots in use.
-	Live int
+	// The free slots are a stack of their own, so that neither freeing nor taking one waits for its memory.
+	free  arena.Array[Slot]
+	spare int // how many there are
+	slots int // free or not
 	// Stride is the size of a slot in words.
 	Stride int
 	// Growing is called before the pool touches more memory. It may panic to refuse.
@@ -139,7 +140,7 @@ const MaxPoolBytes = 8 << 32
 
 // Init readies the pool for messages of the given size.
 func (p *Pool) Init(messageWords int, growing func()) {
-	*p = Pool{Stride: Words + messageWords, Growing: growing, words: arena.Make[uint64](512), top: 8}
+	*p = Pool{Stride: Words + messageWords, Growing: growing, words: arena.Make[uint64](512), free: arena.Make[Slot](128), top: 8}
 	p.base = p.words.Base()
 }
 
@@ -155,14 +156,12 @@ func (p *Pool) Alloc() Slot {
 }
 
 // Empty reports whether Take needs Extend first. The three are Alloc in pieces small enough to be inlined.
-func (p *Pool) Empty() bool { return p.free == 0 }
+func (p *Pool) Empty() bool { return p.spare == 0 }
 
 // Take returns a free slot from a pool that is not Empty.
 func (p *Pool) Take() Slot {
-	s := p.free
-	p.free = p.At(s).Next
-	p.Live++
-	return s
+	p.spare--
+	return p.free.Items[p.spare]
 }
 
 // Extend adds free slots to an Empty pool.
@@ -171,18 +170,25 @@ func (p *Pool) Extend() {
 	p.Growing()
 	p.words.Reserve(p.top + batch*p.Stride + 1)
 	p.base = p.words.Base()
+	p.slots += batch
+	p.free.Reserve(p.slots)
 	for i := batch - 1; i >= 0; i-- {
-		s := Slot(p.top + i*p.Stride)
-		p.At(s).Next, p.free = p.free, s
+		p.Free(Slot(p.top + i*p.Stride))
 	}
 	p.top += batch * p.Stride
 }
 
 // Free returns a slot to the pool.
 func (p *Pool) Free(s Slot) {
-	p.At(s).Next, p.free = p.free, s
-	p.Live--
+	p.free.Items[p.spare] = s
+	p.spare++
 }
 
+// Live counts the slots in use.
+func (p *Pool) Live() int { return p.slots - p.spare }
+
 // Close releases the pool's memory.
-func (p *Pool) Close() { p.words.Free() }
+func (p *Pool) Close() {
+	p.words.Free()
+	p.free.Free()
+}

@@ -102,8 +102,8 @@ func TestSweepFreesCancelledEvents(t *testing.T) {
 		}
 	}
 	r.queue.Sweep()
-	if r.queue.Len() != 100 || r.pool.Live != 100 {
-		t.Fatalf("%d entries and %d slots are left, want 100", r.queue.Len(), r.pool.Live)
+	if r.queue.Len() != 100 || r.pool.Live() != 100 {
+		t.Fatalf("%d entries and %d slots are left, want 100", r.queue.Len(), r.pool.Live())
 	}
 	for i := range 100 {
 		if got := r.queue.Pop().Time; got != float64(10*i) {

@@ -51,10 +51,11 @@ func (l *LP) run(until uint64, horizon float64) {
 		}
 		if l.special {
 			l.prepare(entry, words)
-		} else if l.record = journal.Open(entry.Slot, h, words); words > sim.SmallWords {
+		} else if l.record = journal.Open(entry.Slot, e.Time, h, words); words > sim.SmallWords {
 			journal.SaveRest(l.record, h, words)
 		}
 		l.Executed++
+		l.digest += m.HashMessage(sim.HashKey(e), e)
 		e.SetStatus(event.Executed)
 		m.Begin(entry.Slot, e, h)
 		m.Handler(e)(m, h.State(), e.Message())
@@ -86,10 +87,10 @@ func (l *LP) prepare(entry event.Entry, words int) {
 	kind := l.m.Model.Kinds[e.Kind()]
 	if l.checkpoints.skip(kind, entry.Place) {
 		l.Unsaved++
-		l.record = l.m.Journal.SaveLight(entry.Slot, h)
+		l.record = l.m.SaveLight(entry.Slot, h)
 		return
 	}
-	l.record = l.m.Journal.Save(entry.Slot, h, words)
+	l.record = l.m.Save(entry.Slot, h, words)
 	if kind.SaveSeconds > 0 {
 		l.m.Work(time.Duration(kind.SaveSeconds * 1e9))
 	}

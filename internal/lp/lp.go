@@ -97,6 +97,7 @@ type LP struct {
 	busy             bool // this step did something that may enable more
 	cycleOwed        bool
 	watchRollbacks   bool
+	digest           uint64 // of the events run and not undone
 	final            sim.Committed
 	unsettled        [128]int32 // working space of commit
 	mostWords        int        // of any entity

@@ -68,7 +68,7 @@ func (l *LP) Finish(process Process) error {
 		Counters: l.Counters, Share: l.m.Finish(v.GVT, v.End, v.Outcome == reduce.Failed, emit),
 		Outcome: v.Outcome, End: v.End, Slope: v.Slope, Quantum: v.Quantum, Process: process,
 	}
-	report.Digest += l.final.Digest
+	report.Digest += l.digest
 	report.Waiting += l.mail.outstanding
 	var failedAt *event.Key
 	if halt := report.Halt; halt != nil && math.IsInf(halt.Key.Time, 1) {

@@ -52,6 +52,7 @@ func (l *LP) undo(h *sim.Header) {
 	if l.undoing != nil {
 		l.undoing(&m.Pool.At(r.Slot).Key)
 	}
+	l.digest -= m.Hash(m.Pool.At(r.Slot))
 	m.Restore(r, h)
 	for slot := r.Local; slot != 0; {
 		e := m.Pool.At(slot)

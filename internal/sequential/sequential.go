@@ -80,7 +80,7 @@ func (s *Engine) Run() {
 			m.Discard(entry.Slot)
 			continue
 		}
-		s.digest += m.Hash(e)
+		s.digest += m.HashMessage(sim.HashKey(e), e)
 		s.Committed++
 		m.Begin(entry.Slot, e, h)
 		m.Handler(e)(m, h.State(), e.Message())

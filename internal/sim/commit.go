@@ -10,27 +10,25 @@ import (
 // Committed sums up the events that are final.
 type Committed struct {
 	Count  uint64
-	Digest uint64  // the sum of their hashes, which does not depend on their order
 	Latest float64 // their greatest time
 }
 
-// hashKey digests a key, which has no padding.
-func hashKey(e *event.Event) uint64 {
+// HashKey digests a key, which has no padding. With HashMessage, it is Hash in pieces small enough to be inlined.
+func HashKey(e *event.Event) uint64 {
 	w := (*[4]uint64)(unsafe.Pointer(e))
 	return random.Mix(random.Mix(w[0], w[1])+w[2], w[3])
 }
 
-func hashMessage(h uint64, e *event.Event, mask []uint64) uint64 {
-	for i, bits := range mask {
-		h = random.Mix(h, *(*uint64)(unsafe.Add(e.Message(), 8*i))&bits)
+// HashMessage adds an event's message to a hash.
+func (m *Machine) HashMessage(h uint64, e *event.Event) uint64 {
+	for i, bits := range m.routes[uint8(e.Mark)].mask {
+		h = random.Mix(h, *(*uint64)(unsafe.Add(unsafe.Pointer(e), 8*(event.Words+i)))&bits)
 	}
 	return h
 }
 
-// Hash digests an event.
-func (m *Machine) Hash(e *event.Event) uint64 {
-	return hashMessage(hashKey(e), e, m.routes[e.Kind()].mask)
-}
+// Hash digests an event. The digest of a run is the sum, so undoing an event can take its hash away again.
+func (m *Machine) Hash(e *event.Event) uint64 { return m.HashMessage(HashKey(e), e) }
 
 // Collect takes the records whose events are before gvt off the old end of the journal, and frees those events
 // unless told to keep them. It lists in `rest` the journal indices of the records that need more: those with
@@ -47,14 +45,12 @@ func (m *Machine) Collect(gvt *event.Key, keep bool, rest []int32, sum *Committe
 	for tail < j.Top && n < len(rest) {
 		r := j.At(tail)
 		if r.Slot != 0 {
-			e := m.Pool.At(r.Slot)
-			if e.Time >= gvt.Time && !e.Before(gvt) {
+			if r.Time >= gvt.Time && !m.Pool.At(r.Slot).Before(gvt) {
 				break
 			}
 			done.Count++
-			done.Digest += hashMessage(hashKey(e), e, m.routes[e.Kind()].mask)
-			if e.Time > done.Latest {
-				done.Latest = e.Time
+			if r.Time > done.Latest {
+				done.Latest = r.Time
 			}
 			if !keep {
 				m.Pool.Free(r.Slot)

@@ -15,6 +15,7 @@ type Record struct {
 	Slot          event.Slot // 0 once it is undone
 	Size          uint32     // in words, with flags
 	Local, Remote event.Slot // what it sent
+	Time          float64    // of the event, so that committing need not look at it
 }
 
 // RecordWords is the size of a Record.
@@ -74,8 +75,9 @@ func (j *Journal) Latest(h *Header) *Record {
 func (j *Journal) Fits(words int) bool { return j.Top+words < j.limit }
 
 // Save opens a record with a copy of an entity, and returns its index. The entity must fit.
-func (j *Journal) Save(slot event.Slot, h *Header, words int) int {
-	index := j.Open(slot, h, words)
+func (m *Machine) Save(slot event.Slot, h *Header, words int) int {
+	j := &m.Journal
+	index := j.Open(slot, m.Pool.At(slot).Time, h, words)
 	if words > SmallWords {
 		j.SaveRest(index, h, words)
 	}
@@ -90,15 +92,17 @@ type smallRecord struct {
 	slot   event.Slot
 	size   uint32
 	_      uint64
+	time   float64
 	entity [SmallWords]uint64
 }
 
 // Open is Save for an entity of up to SmallWords, small enough to be inlined. A larger one needs SaveRest too.
-func (j *Journal) Open(slot event.Slot, h *Header, words int) int {
+func (j *Journal) Open(slot event.Slot, time float64, h *Header, words int) int {
 	index := j.Top
 	j.Top += RecordWords + words
 	r := (*smallRecord)(unsafe.Add(j.base, index*8))
-	r.slot, r.size, r.entity = slot, uint32(RecordWords+words), *(*[SmallWords]uint64)(unsafe.Pointer(h))
+	r.slot, r.size, r.time = slot, uint32(RecordWords+words), time
+	r.entity = *(*[SmallWords]uint64)(unsafe.Pointer(h))
 	h.Last = j.origin + uint32(index)
 	return index
 }
@@ -109,9 +113,9 @@ func (j *Journal) SaveRest(index int, h *Header, words int) {
 }
 
 // SaveLight opens a record with a copy of an entity's header alone.
-func (j *Journal) SaveLight(slot event.Slot, h *Header) int {
-	index := j.Save(slot, h, HeaderWords)
-	j.At(index).Size |= light
+func (m *Machine) SaveLight(slot event.Slot, h *Header) int {
+	index := m.Save(slot, h, HeaderWords)
+	m.Journal.At(index).Size |= light
 	return index
 }
 
@@ -123,7 +127,7 @@ func (m *Machine) MakeRoom(words int) {
 	copy(j.words.Items, j.words.Items[j.Tail:j.Top])
 	j.origin, j.Top, j.Tail = j.origin+uint32(j.Tail), j.Top-j.Tail, 0
 	// Sliding must stay rare, but the window should not wander over more of the cache than it has to.
-	j.limit = j.Top + min(max(3*j.Top, 1<<10), max(j.Top/2, 1<<15)) + 2*words
+	j.limit = j.Top + max(2*j.Top, 1<<10) + 2*words
 	j.reserve(j.limit + RecordWords + SmallWords + j.entryRoom)
 	if j.origin/era != before/era {
 		m.forgetPositions()
@@ -184,7 +188,10 @@ func (m *Machine) Seal(index int, traced bool) {
 	}
 	j := &m.Journal
 	if r := j.At(index); j.Top-index > r.Words() {
-		j.entryRoom = max(j.entryRoom, j.Top-index-r.Words()+1)
+		entries := j.Top - index - r.Words()
+		j.entryRoom = max(j.entryRoom, entries+2)
+		j.words.Items[j.Top] = uint64(entries) // log leaves room for it
+		j.Top++
 		r.Size = r.Size&light | hasEntries | uint32(j.Top-index)
 	}
 	m.Attention, m.Halting = false, false
@@ -206,8 +213,14 @@ func lastEntry(entries []uint64) (o op, arg uint32, data, rest []uint64) {
 	return op(word), uint32(word >> 32), entries[first:n], entries[:first]
 }
 
+// entries returns a record's entries, whose length is its last word.
 func (m *Machine) entries(r *Record) []uint64 {
-	return r.Saved().Raw(r.Words() - RecordWords)[m.saved(r):]
+	if !r.HasEntries() {
+		return nil
+	}
+	words := r.Saved().Raw(r.Words() - RecordWords)
+	last := len(words) - 1
+	return words[last-int(words[last]) : last]
 }
 
 // Restore undoes all that an entity's latest event did, except its sends.

@@ -15,7 +15,7 @@ func (m *Machine) EventBytes() int { return 8*m.Pool.Stride + event.EntryBytes }
 
 // Used is the memory in events, history, containers and buffers.
 func (m *Machine) Used() int64 {
-	return int64(m.Pool.Live*m.EventBytes()+m.Journal.Bytes()+m.Out.Len) + 8*m.store.live + m.Extra
+	return int64(m.Pool.Live()*m.EventBytes()+m.Journal.Bytes()+m.Out.Len) + 8*m.store.live + m.Extra
 }
 
 // need is called before the machine takes more memory. It fails a handler that goes well over the limit,
