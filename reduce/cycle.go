@@ -83,6 +83,7 @@ func (b *Board) global() OSV {
 			sum, finite = sum+t, finite+1
 		}
 		osv.Committed += isv.Committed
+		osv.Flags |= isv.Flags & Writing
 		settled = settled && isv.Flags&Settled != 0
 		latest = -lesser(-latest, -isv.Latest)
 	}

@@ -21,6 +21,7 @@ const (
 	Failing                       // and it does so with an error
 	Settled                       // the LP has no history left
 	RollingBack                   // it has just rolled back
+	Writing                       // it has had output, which can be merged only as the others say how far they are
 	Expecting                     // it waits for a cycle to complete, to lower υ
 )
 
@@ -42,7 +43,7 @@ type ISV struct {
 }
 
 // Outcome says whether and why the run is over.
-type Outcome uint64
+type Outcome uint32
 
 // The outcomes.
 const (
@@ -66,6 +67,7 @@ type OSV struct {
 	Committed   uint64  // by all LPs
 	Memory      int64   // the most that any LP uses in this one's component or the next ones downstream
 	Outcome     Outcome // once it is not Running, the OSV never changes again
+	Flags       Flags   // Writing, if any LP is
 	End         float64 // with an Outcome, the time at which the run ended
 	Cycle       uint64  // the number of the cycle; one that would change nothing else may leave the OSV as it is
 }

@@ -38,6 +38,14 @@ func (b *Bell) Wait(timeout time.Duration) {
 	b.Disarm()
 }
 
+// Doze is Wait without telling Go's scheduler, whose monitor thread would otherwise wake dozens of times after each
+// call. It holds up other goroutines, so it suits a process that has little else to do, and a short timeout.
+func (b *Bell) Doze(timeout time.Duration) {
+	limit := unix.NsecToTimespec(int64(timeout))
+	_, _, _ = unix.RawSyscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(&b.armed)), futexWait, 1, uintptr(unsafe.Pointer(&limit)), 0, 0)
+	b.Disarm()
+}
+
 // Ring wakes the sleeper, if there is one.
 func (b *Bell) Ring() {
 	if b.armed.Load() == 1 && b.armed.Swap(0) == 1 {

@@ -13,6 +13,7 @@ import (
 	"github.com/twrun/twrun/internal/job"
 	"github.com/twrun/twrun/internal/lp"
 	"github.com/twrun/twrun/internal/sim"
+	"github.com/twrun/twrun/shm"
 )
 
 const (
@@ -30,6 +31,8 @@ func duration(seconds float64) time.Duration { return time.Duration(seconds * 1e
 
 // Host is what differs between a process and a goroutine.
 type Host struct {
+	// Sleep waits on a bell.
+	Sleep func(*shm.Bell, time.Duration)
 	// Yield gives the core to another LP. It is nil if the LP has a core to itself.
 	Yield func()
 	// Started and Stopped are called around the simulating. Either may be nil.
@@ -71,7 +74,7 @@ func LP(j *job.Job, model *sim.Model, f *fabric.Fabric, index int, stream io.Wri
 		} else if now := clock.Now(); idleSince < 0 {
 			idleSince = now
 		} else if armed { // and the step since then found nothing
-			bell.Wait(duration(min(wait, napSeconds)))
+			host.Sleep(bell, duration(min(wait, napSeconds)))
 			armed = false
 			continue
 		} else if now-idleSince > spinSeconds && wait > spinSeconds/4 {
@@ -102,7 +105,7 @@ func Reducer(j *job.Job, f *fabric.Fabric, host Host) {
 		case over:
 			return
 		case wait > 0:
-			f.Reducer.Wait(duration(wait))
+			host.Sleep(f.Reducer, duration(wait))
 		case host.Yield != nil:
 			host.Yield()
 		}

@@ -32,7 +32,7 @@ func Goroutines(j *job.Job, model *sim.Model, sink *stream.Sink) job.Running {
 	memory := shm.Local(j.Shape.Size())
 	g := &goroutines{fabric: fabric.New(j.Shape, memory), sink: sink, readers: make([]*io.PipeReader, j.LP.LPs)}
 	g.fabric.Board.SetSlope(j.Slope)
-	host := Host{Yield: runtime.Gosched, Abandoned: func() bool { return g.failure.Load() != nil }}
+	host := Host{Sleep: (*shm.Bell).Wait, Yield: runtime.Gosched, Abandoned: func() bool { return g.failure.Load() != nil }}
 	writers := make([]*io.PipeWriter, len(g.readers))
 	for i := range writers {
 		g.readers[i], writers[i] = io.Pipe()

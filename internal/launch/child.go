@@ -125,7 +125,7 @@ func serve(text string, words *farewell) error {
 	}()
 	defer func() { words.Signal, words.PeakBytes = syscall.Signal(received.Load()), drive.PeakBytes(os.Getpid()) }()
 
-	var host drive.Host
+	host := drive.Host{Sleep: (*shm.Bell).Doze}
 	if j.Plan.Oversubscribed {
 		host.Yield = drive.YieldCPU
 	}

@@ -1,5 +1,7 @@
 package lp
 
+import "github.com/twrun/twrun/reduce"
+
 // commit collects the fossils: the records at the old end of the history whose events are before GVT.
 func (l *LP) commit() {
 	m, tail, keep := &l.m, l.m.Journal.Tail, l.checkpoints.every > 1
@@ -31,7 +33,7 @@ const watermarkSeconds = 20e-3
 func (l *LP) shipOutput() {
 	l.m.Release(&l.view.GVT, l.stream)
 	// A repeated watermark would let the merger go round some streams for ever and never read the others.
-	if l.view.Now >= l.watermarkAt && l.watermark.Before(&l.view.GVT) {
+	if l.view.Flags&reduce.Writing != 0 && l.view.Now >= l.watermarkAt && l.watermark.Before(&l.view.GVT) {
 		l.watermark, l.watermarkAt = l.view.GVT, l.view.Now+watermarkSeconds
 		l.stream.Watermark(&l.view.GVT)
 	}

@@ -237,6 +237,9 @@ func (l *LP) publish(rolledBack bool) bool {
 			isv.Flags |= reduce.Failing
 		}
 	}
+	if l.m.HeldBytes() > 0 || l.isv.Flags&reduce.Writing != 0 { // before any of it can block on the stream
+		isv.Flags |= reduce.Writing
+	}
 	if l.m.Journal.Bytes() == 0 {
 		isv.Flags |= reduce.Settled
 	}

@@ -84,6 +84,7 @@ func (l *LP) send(e *event.Event) {
 		e.SetTicket(p.spare.Pop())
 	case p.issued < withdrawnTicket-1:
 		p.issued++
+		p.spare.Reserve(int(p.issued))
 		e.SetTicket(p.issued)
 	default:
 		l.err = errors.New("one event sent more than 16 million messages to one LP: spread them over several events")
@@ -141,7 +142,9 @@ func (l *LP) cancel(slot event.Slot) {
 // forget frees the copy of a message that will not be cancelled from now on.
 func (l *LP) forget(slot event.Slot) {
 	if e := l.m.Pool.At(slot); e.Ticket() != 0 && e.Ticket() != withdrawnTicket {
-		l.mail.peers[l.m.Owner(e.Entity)].spare.Push(e.Ticket())
+		spare := &l.mail.peers[l.m.Owner(e.Entity)].spare // it has room for every ticket
+		spare.Items[spare.Len] = e.Ticket()
+		spare.Len++
 	}
 	l.mail.copies--
 	l.m.Pool.Free(slot)
@@ -195,7 +198,10 @@ func (l *LP) accept(record *event.Event) {
 		return
 	}
 	l.mail.outstanding--
-	slot := l.m.Pool.Alloc()
+	if l.m.Pool.Empty() {
+		l.m.Pool.Extend()
+	}
+	slot := l.m.Pool.Take()
 	l.m.Pool.At(slot).Set(record, l.m.Pool.Stride)
 	filed.Reserve(ticket + 1)
 	filed.Items[ticket] = slot

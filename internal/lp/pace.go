@@ -25,7 +25,7 @@ type period struct {
 
 const (
 	periodQuanta   = 32
-	maxQuantum     = 1024
+	maxQuantum     = 512
 	quantumSeconds = 100e-6 // the longest quantum of several events
 	undoWeight     = 2      // a rolled-back event costs its running and about as much again
 )
