@@ -12,7 +12,7 @@ import (
 func callHandler[S, M any](first uint32, handler func(*Context, *S, M)) func(*sim.Machine, unsafe.Pointer, unsafe.Pointer) {
 	return func(m *sim.Machine, state, message unsafe.Pointer) {
 		m.Index = int(m.Entity - first)
-		handler((*Context)(unsafe.Pointer(m)), (*S)(state), *(*M)(message))
+		handler((*Context)(unsafe.Pointer(m)), (*S)(state), load[M](message))
 	}
 }
 
@@ -20,5 +20,20 @@ func callHandlerOnce[S any](first uint32, handler func(*Context, *S)) func(*sim.
 	return func(m *sim.Machine, state unsafe.Pointer) {
 		m.Index = int(m.Entity - first)
 		handler((*Context)(unsafe.Pointer(m)), (*S)(state))
+	}
+}
+
+// load and store leave an empty message alone. Go would read its address to check for nil, which may miss the cache.
+
+func load[M any](from unsafe.Pointer) (message M) {
+	if unsafe.Sizeof(message) > 0 {
+		message = *(*M)(from)
+	}
+	return message
+}
+
+func store[M any](to unsafe.Pointer, message M) {
+	if unsafe.Sizeof(message) > 0 {
+		*(*M)(to) = message
 	}
 }

@@ -90,13 +90,13 @@ func (k *Kind[S, M]) OnFinish(handler func(c *Context, state *S)) {
 // Send sends a message to entity `to` of this kind, to arrive after a delay, which may be 0. Events at the same time
 // run in a fixed order, in which causes come before effects and one sender's messages stay in order.
 func (k *Kind[S, M]) Send(c *Context, to int, delay float64, message M) {
-	*(*M)(c.m.Post(&k.k, to, delay)) = message
+	store(c.m.Post(&k.k, to, delay), message)
 }
 
 // SetTimer sends a message to the entity itself, which must be of this kind, so that the timer can cancel it.
 // If the timer is already pending, this moves it.
 func (k *Kind[S, M]) SetTimer(c *Context, timer *Timer, delay float64, message M) {
-	*(*M)(timer.t.Set(&c.m, &k.k, delay)) = message
+	store(timer.t.Set(&c.m, &k.k, delay), message)
 }
 
 // SaveCost makes every saving of a state of this kind take that much longer. It is for synthetic workloads.

@@ -2,8 +2,26 @@ package event
 
 import "unsafe"
 
-// prefetch starts loading the entries' events and their receivers' states into the cache.
+// prefetch starts loading memory into the cache: for each of n offsets, which are uint32 counts of words and lie
+// `stride` bytes apart, the lines at that offset from base and `reach` bytes further.
 // It is assembly because Go has no prefetch, and a plain load would stall until it completes.
 //
 //go:noescape
-func prefetch(entries []Entry, events, states unsafe.Pointer)
+func prefetch(offsets unsafe.Pointer, stride, n int, base unsafe.Pointer, reach int)
+
+// reach is the offset of a slot's last byte, or of its second cache line if it has more.
+func (p *Pool) reach() int { return min(8*p.Stride-1, 64) }
+
+// prefetch starts loading the events of some entries, and the states of their receivers.
+func (q *Queue) prefetch(entries []Entry) {
+	prefetch(unsafe.Pointer(&entries[0].Slot), EntryBytes, len(entries), q.pool.base, q.pool.reach())
+	prefetch(unsafe.Pointer(&entries[0].Place), EntryBytes, len(entries), q.states, 31)
+}
+
+// Prefetch starts loading the next n slots that will be taken, if the pool is too large for them still to be cached.
+func (p *Pool) Prefetch(n int) {
+	const cachedWords = 1 << 20 / 8
+	if n = min(n, p.spare); n > 0 && p.top > cachedWords {
+		prefetch(unsafe.Pointer(&p.free.Items[p.spare-n]), 4, n, p.base, p.reach())
+	}
+}

@@ -1,20 +1,20 @@
 #include "textflag.h"
 
-// func prefetch(entries []Entry, events, states unsafe.Pointer)
+// func prefetch(offsets unsafe.Pointer, stride, n int, base unsafe.Pointer, reach int)
 TEXT ·prefetch(SB), NOSPLIT, $0-40
-	MOVQ entries_base+0(FP), SI
-	MOVQ entries_len+8(FP), CX
-	MOVQ events+24(FP), R8
-	MOVQ states+32(FP), R9
+	MOVQ offsets+0(FP), SI
+	MOVQ stride+8(FP), DX
+	MOVQ n+16(FP), CX
+	MOVQ base+24(FP), R8
+	MOVQ reach+32(FP), R9
+	ADDQ R8, R9
 	JMP  test
 
 loop:
-	MOVL       8(SI), AX
-	MOVL       12(SI), BX
+	MOVL       (SI), AX
 	PREFETCHT0 (R8)(AX*8)
-	PREFETCHT0 39(R8)(AX*8)
-	PREFETCHT0 (R9)(BX*8)
-	ADDQ       $16, SI
+	PREFETCHT0 (R9)(AX*8)
+	ADDQ       DX, SI
 
 test:
 	DECQ CX

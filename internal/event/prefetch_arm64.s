@@ -1,24 +1,23 @@
 #include "textflag.h"
 
-// func prefetch(entries []Entry, events, states unsafe.Pointer)
+// func prefetch(offsets unsafe.Pointer, stride, n int, base unsafe.Pointer, reach int)
 TEXT ·prefetch(SB), NOSPLIT, $0-40
-	MOVD entries_base+0(FP), R0
-	MOVD entries_len+8(FP), R1
-	MOVD events+24(FP), R2
-	MOVD states+32(FP), R3
-	CBZ  R1, done
+	MOVD offsets+0(FP), R0
+	MOVD stride+8(FP), R1
+	MOVD n+16(FP), R2
+	MOVD base+24(FP), R3
+	MOVD reach+32(FP), R4
+	CBZ  R2, done
 
 loop:
-	MOVWU 8(R0), R4
-	MOVWU 12(R0), R5
-	ADD   R4<<3, R2, R4
+	MOVWU (R0), R5
 	ADD   R5<<3, R3, R5
-	PRFM  (R4), PLDL1KEEP
-	PRFM  32(R4), PLDL1KEEP
 	PRFM  (R5), PLDL1KEEP
-	ADD   $16, R0
-	SUB   $1, R1
-	CBNZ  R1, loop
+	ADD   R4, R5
+	PRFM  (R5), PLDL1KEEP
+	ADD   R1, R0
+	SUB   $1, R2
+	CBNZ  R2, loop
 
 done:
 	RET

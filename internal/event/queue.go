@@ -199,7 +199,7 @@ func (q *Queue) openBucket() bool {
 	q.year.pops += n
 	q.year.opened = q.run.Items[0].Time
 	q.closeRun(n)
-	prefetch(q.run.Items[:n], q.pool.base, q.states)
+	q.prefetch(q.run.Items[:n])
 	return true
 }
 

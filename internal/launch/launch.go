@@ -202,14 +202,15 @@ func (p *processes) Wait() (job.Ending, error) {
 		streams, ending.PIDs = append(streams, c.pipe), append(ending.PIDs, c.cmd.Process.Pid)
 	}
 	// The sink can block for ever, and the children must be gone even so.
-	gathered := make(chan error, 1)
+	gathered := make(chan struct{})
 	var reports []lp.Report
+	var err error
 	go func() {
-		var err error
+		defer close(gathered)
 		reports, err = drive.Gather(streams, p.sink)
-		gathered <- err
 	}()
 	p.watching.Wait()
+	p.once.Do(func() {}) // there is nothing left to kill
 	if p.failure != nil {
 		select {
 		case <-gathered:
@@ -217,7 +218,7 @@ func (p *processes) Wait() (job.Ending, error) {
 		}
 		return ending, p.failure
 	}
-	if err := <-gathered; err != nil {
+	if <-gathered; err != nil {
 		return ending, err
 	}
 	for _, c := range p.children {

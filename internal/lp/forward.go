@@ -18,6 +18,7 @@ func (l *LP) runQuantum(count int, decision protocol.Decision) {
 	l.risk.holding, l.mail.room = decision.Hold, l.room()
 	executed := l.Executed
 	count = min(count, 1+int(max(l.mail.room, 0))/(8*(sim.RecordWords+l.mostWords)+l.m.EventBytes()))
+	l.m.Pool.Prefetch(count)
 	l.run(executed+uint64(count), horizon)
 	l.view.Clock, l.view.Reach = l.m.Now, l.m.Now
 	l.MaxHistory = max(l.MaxHistory, l.Executed-l.Committed-l.RolledBack)

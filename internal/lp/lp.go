@@ -154,7 +154,12 @@ func (l *LP) Step() (wait float64, over bool) {
 	}
 	rollbacks := l.Rollbacks
 	l.busy = false
-	l.exchange() // lines 15, 19, 20, 23 and 24
+	l.exchange() // lines 15, 19, 23 and 24
+	// Short quanta share one turn with the reducer. Until it comes, the last ISV still holds.
+	reporting := l.pace.credit == 0
+	if reporting {
+		l.report(l.Rollbacks != rollbacks) // line 20
+	}
 	if l.view.Outcome != reduce.Running || l.err != nil || l.stream.Err != nil {
 		return 0, true
 	}
@@ -167,6 +172,7 @@ func (l *LP) Step() (wait float64, over bool) {
 	count := l.allowance()
 	switch {
 	case l.Rollbacks != rollbacks && l.view.Quantum == 1:
+		l.pace.credit = 0
 		return 0, false // the antimessages go first
 	case count > 0 && decision.Wait == 0:
 		l.runQuantum(count, decision) // lines 11, 12 and 25
@@ -174,7 +180,7 @@ func (l *LP) Step() (wait float64, over bool) {
 	}
 	l.pace.idle(l)
 	switch {
-	case l.busy:
+	case l.busy || !reporting:
 		return 0, false
 	case l.cycleOwed:
 		return retrySeconds, false
@@ -187,16 +193,19 @@ func (l *LP) Step() (wait float64, over bool) {
 // retrySeconds is the wait after another process kept this one from running its cycle.
 const retrySeconds = 100e-6
 
-// exchange sends, receives, publishes and reads the OSV, in the order that the acknowledgement rule needs.
+// exchange sends and receives.
 func (l *LP) exchange() {
-	l.Exchanges++
-	rollbacks := l.Rollbacks
 	l.flush()
 	l.receive()
 	l.m.Tidy()
 	l.findNext()
 	l.cancelOvertaken(&l.next)
-	if l.publish(l.Rollbacks != rollbacks) {
+}
+
+// report publishes, acknowledges and reads the OSV, in the order that the acknowledgement rule needs.
+func (l *LP) report(rolledBack bool) {
+	l.pace.credit = l.view.Stride
+	if l.publish(rolledBack) {
 		l.cycleOwed = true
 	}
 	l.links.Acknowledge()

@@ -9,6 +9,7 @@ type pace struct {
 	waitingAt float64 // when the present wait began, or -1
 
 	quantum      float64
+	credit       int // quanta until the next report
 	period       period
 	undoneBefore uint64 // RolledBack when the present rollback began
 	timedSeconds float64
@@ -24,19 +25,22 @@ type period struct {
 }
 
 const (
-	periodQuanta   = 32
-	maxQuantum     = 512
-	quantumSeconds = 100e-6 // the longest quantum of several events
-	undoWeight     = 2      // a rolled-back event costs its running and about as much again
+	periodQuanta    = 32
+	maxQuantum      = 512
+	quantumSeconds  = 100e-6 // the longest quantum of several events
+	reportExchanges = 24     // reports are this many exchanges' time apart, or a quantum if that is longer
+	maxStride       = 8
+	undoWeight      = 5  // what a rolled-back event costs in all, with a margin as the waste grows faster than the quantum
+	harmless        = 16 // a quantum of this small a share of the pending events is not what causes rollbacks
 )
 
 func (p *pace) init(l *LP) {
 	p.waitingAt, p.quantum = -1, float64(max(l.Quantum, 1))
-	l.view.Quantum = int(p.quantum)
+	l.view.Quantum, l.view.Stride = int(p.quantum), 1
 }
 
 func (p *pace) idle(l *LP) {
-	if p.waitingAt < 0 && l.Executed > 0 {
+	if p.credit = 0; p.waitingAt < 0 && l.Executed > 0 {
 		p.waitingAt = l.view.Now
 	}
 }
@@ -52,6 +56,7 @@ func (p *pace) resume(l *LP) {
 func (p *pace) ran(l *LP, events int) {
 	p.resume(l)
 	p.ranAt = l.clock.Now()
+	p.credit = max(p.credit-1, 0)
 	l.view.Batch, l.view.RolledBack = events, false
 	p.period.seconds += p.ranAt - l.view.Now
 	// The first periods are short, so that the quantum soon finds its size.
@@ -78,11 +83,13 @@ func (p *pace) resize(l *LP) {
 		p.quantum *= 1.5
 	case waste < overhead:
 		p.quantum *= 1.1
-	default:
+	case harmless*p.quantum > float64(l.m.Queue.Len()):
 		p.quantum /= 1.1
 	}
 	p.quantum = max(min(p.quantum, maxQuantum, quantumSeconds/v.EventSeconds), 1)
-	v.Quantum = int(p.quantum)
+	if v.Quantum, v.Stride = int(p.quantum), 1; v.Quantum > 1 {
+		v.Stride = int(min(1+reportExchanges*l.ExchangeSeconds/(p.quantum*v.EventSeconds), maxStride))
+	}
 }
 
 // smooth moves an estimate towards a sample, but not so far that one stall of the process upsets it.

@@ -20,7 +20,6 @@ type Counters struct {
 	Unsaved                uint64 // events run without saving the state
 	Coasted                uint64 // events run again to rebuild a state
 	Preempted              uint64
-	Exchanges              uint64
 	MaxHistory             uint64 // the most events that were ever run and not yet committed
 }
 

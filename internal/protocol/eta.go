@@ -50,5 +50,5 @@ func (e *eta) m2(v *View, errorPotential float64) float64 {
 // event it is 0, as in the thesis.
 func (v *View) Staleness() float64 {
 	const quanta = 2 // one until a peer publishes, one until its messages leave υ
-	return quanta * float64(v.Quantum-1) * v.Spacing
+	return quanta * float64(v.Quantum*max(v.Stride, 1)-1) * v.Spacing
 }

@@ -36,6 +36,7 @@ type View struct {
 	RolledBack bool    // it has rolled back since its last event
 
 	Quantum      int     // events that it would run at once
+	Stride       int     // quanta from one of its ISVs to the next; 0 is 1
 	EventSeconds float64 // what an event has cost lately
 	Spacing      float64 // the virtual time between its committed events lately; 0 until known
 	MemoryLimit  int64   // to which OSV.Memory compares

@@ -33,7 +33,7 @@ type Prepared struct {
 }
 
 // exchangeSeconds is about what an exchange costs a real LP: a few cache lines crossing between cores.
-const exchangeSeconds = 1e-6
+const exchangeSeconds = 0.5e-6
 
 // Prepare checks the options and builds the model. It touches no file of the user's, and every error is of ErrInput.
 func Prepare(definition *catalog.Definition, params []byte, o Options) (*Prepared, error) {

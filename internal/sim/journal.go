@@ -85,7 +85,7 @@ func (m *Machine) Save(slot event.Slot, h *Header, words int) int {
 }
 
 // SmallWords is how much of an entity Open copies, whatever its size: the arrays have words to spare.
-const SmallWords = 6
+const SmallWords = 4
 
 // smallRecord is a Record and what Open copies.
 type smallRecord struct {

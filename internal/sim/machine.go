@@ -54,7 +54,7 @@ const remote = MaxStateWords
 type route struct {
 	handle       func(m *Machine, state, message unsafe.Pointer)
 	mask         []uint64 // of the message
-	first, count uint32   // a block of indices within the kind that are all this machine's
+	first, count uint32   // the ids of this machine's entities of the kind if they are one block; else none
 	base         uint32   // the place of the first of them
 	words        uint32   // of header and state
 }
@@ -175,9 +175,9 @@ func (m *Machine) layOut() {
 				m.places.Items[k.First+i] = place
 			}
 			if place == r.base {
-				r.first = i
+				r.first = k.First + i
 			}
-			if i == r.first+r.count {
+			if k.First+i == r.first+r.count {
 				r.count++
 			}
 			place += r.words
@@ -218,11 +218,10 @@ func (m *Machine) Words(e *event.Event) int { return int(m.routes[e.Kind()].word
 
 // Place returns where the state of a local event's receiver lies.
 func (m *Machine) Place(e *event.Event) uint32 {
-	if m.Owners != nil {
-		return m.places.Items[e.Entity]
+	if r := &m.routes[e.Kind()]; r.count > 0 {
+		return r.base + (e.Entity-r.first)*r.words
 	}
-	r := &m.routes[e.Kind()]
-	return r.base + (e.Entity-m.Model.Kinds[e.Kind()].First)*r.words
+	return m.places.Items[e.Entity]
 }
 
 // Owner returns the LP of an entity that is not this machine's.

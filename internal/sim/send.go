@@ -34,9 +34,12 @@ func (m *Machine) Post(k *Kind, to int, delay float64) unsafe.Pointer {
 	h.Sends++
 
 	r := &m.routes[k.Index]
-	place := r.base + (uint32(to)-r.first)*r.words
-	if uint32(to)-r.first >= r.count {
-		if place = m.places.Items[entity]; place >= remote {
+	place := r.base + (entity-r.first)*r.words
+	if entity-r.first >= r.count {
+		if place = remote; r.count == 0 {
+			place = m.places.Items[entity]
+		}
+		if place >= remote {
 			e.Next, m.Remote = m.Remote, slot
 			return e.Message()
 		}
