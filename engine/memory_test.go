@@ -200,5 +200,5 @@ func TestModelThatDoesNotFitIsToldWhatItNeeded(t *testing.T) {
 	p := phold.Model.Defaults()
 	p.Entities, p.StartEvents = 1<<16, 16
 	_, err := engine.Run(t.Context(), phold.Model, p, engine.Options{LPs: 2, Memory: 1 << 20})
-	wantError(t, err, "needed about 2") // 2^19 events of 56 bytes, and the rings
+	wantError(t, err, "needed about 3") // 2^19 events of 60 bytes are 30 MiB, and the rings add some
 }

@@ -111,14 +111,32 @@ func Run[P any](ctx context.Context, m *Model[P], p P, options Options) (*Result
 	return prepared.Run(ctx)
 }
 
-// Options say how to run a model. The zero value runs it under ETA on the usable cores, with seed 0.
+// Options say how to run a model. Each flag of `twrun run` is a field, and a zero field means the flag's default,
+// except that Seed is taken as it is, whereas the flag's default is 1. The most used are:
 //
-// Each flag of `twrun run` is a field: LPs, Protocol, Seed, End, Warmup, Timeout, Memory (in bytes), Slope, Cancel,
-// Reducer, Bind, Backend and so on. Output and Trace are io.Writers, and nil drops them.
+//	LPs      int           // from the usable cores
+//	Protocol string        // "eta", "sequential", "timewarp", ...
+//	Seed     uint64
+//	End      float64       // the model's
+//	Warmup   float64       // the model's
+//	Timeout  time.Duration // none
+//	Memory                 // bytes for each LP, as in 256 << 20
+//	Backend  string        // "shm", "testbed" or "goroutines"
+//	Output   io.Writer     // the committed output; nil drops it
+//	Trace    io.Writer     // a CSV line for each committed event
+//	Warn     func(string)  // is told of notes as they arise
 type Options = run.Options
 
-// Result is what a run did: the fields of `twrun run --json`, such as StopReason, EndTime, Committed, RolledBack,
-// WallSeconds, Digest, PerLP, and the model's own Results.
+// Result is what a run did. It has a field for each of `twrun run --json`. The most used are:
+//
+//	StopReason  // "end_time", "no_events", "stopped", "error", "timeout" or "interrupted"
+//	EndTime     float64
+//	Committed   uint64
+//	RolledBack  uint64
+//	WallSeconds float64
+//	Digest      string  // equal for equal runs
+//	Results     *Values // the model's own
+//	PerLP       []LPResult
 type Result = run.Result
 
 // LPResult is one LP's part of a [Result].

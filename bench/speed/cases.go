@@ -131,3 +131,22 @@ func (b *bench) limits() error {
 	fmt.Printf("| Time on 8 LPs / on 2 | %.2f |\n", s[3].seconds/s[2].seconds)
 	return nil
 }
+
+// testbed compares the server profile's predictions with the real thing. It does not model starting processes.
+func (b *bench) testbed() error {
+	table("Case", "Real seconds on 2 LPs, less start-up", "Simulated", "Error")
+	for _, w := range b.workloads() {
+		args := slices.Concat(w.args, twoLPs, []string{"--reducer", "shared"})
+		actual, err := medians(b.repeat, b.run(args), b.run(args, "--end", "0"))
+		if err != nil {
+			return err
+		}
+		simulated, err := b.run(args, "--backend", "testbed")()
+		if err != nil {
+			return err
+		}
+		seconds := actual[0].seconds - actual[1].seconds
+		fmt.Printf("| %s | %.2f | %.2f | %+.0f%% |\n", w.name, seconds, simulated.VirtualSeconds, 100*(simulated.VirtualSeconds/seconds-1))
+	}
+	return nil
+}

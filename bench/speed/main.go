@@ -28,6 +28,7 @@ var sections = []struct {
 	{"slope", (*bench).slopes},
 	{"peers", (*bench).peers},
 	{"scale", (*bench).scale},
+	{"testbed", (*bench).testbed},
 	{"limits", (*bench).limits},
 }
 

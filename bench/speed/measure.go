@@ -18,12 +18,12 @@ import (
 
 // sample is one run. Only the time is known of a program that prints no JSON.
 type sample struct {
-	Committed float64 `json:"committed"`
-	Executed  float64 `json:"executed"`
-	PeakBytes float64 `json:"peak_bytes"`
-	Digest    string  `json:"digest"`
-	Slope     float64 `json:"slope"`
-	seconds   float64
+	Committed      float64 `json:"committed"`
+	Executed       float64 `json:"executed"`
+	PeakBytes      float64 `json:"peak_bytes"`
+	Digest         string  `json:"digest"`
+	VirtualSeconds float64 `json:"virtual_seconds"`
+	seconds        float64
 }
 
 // rate is in millions of events a second.

@@ -65,7 +65,7 @@ func (a *Array[T]) Reserve(n int) {
 
 func (a *Array[T]) grow(n int) {
 	bytes, unit := max(n, 2*len(a.Items))*a.itemBytes(), unix.Getpagesize()
-	huge := bytes > hugeBytes/2 && !NoHugePages.Load()
+	huge := bytes > hugeBytes && !NoHugePages.Load()
 	if huge {
 		unit = hugeBytes // the kernel aligns mappings of such lengths to huge pages
 	}

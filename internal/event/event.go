@@ -65,6 +65,9 @@ func (k Key) Successor() Key {
 // Slot names an event in a Pool. The zero Slot is none.
 type Slot uint32
 
+// SlotBytes is the size of a Slot.
+const SlotBytes = 4
+
 // Status is what has become of an event at its own LP.
 type Status uint32
 
@@ -134,9 +137,6 @@ type Pool struct {
 	words   arena.Array[uint64]
 	top     int
 }
-
-// MaxPoolBytes is as much as slots can address.
-const MaxPoolBytes = 8 << 32
 
 // Init readies the pool for messages of the given size.
 func (p *Pool) Init(messageWords int, growing func()) {

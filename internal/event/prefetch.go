@@ -22,6 +22,6 @@ func (q *Queue) prefetch(entries []Entry) {
 func (p *Pool) Prefetch(n int) {
 	const cachedWords = 1 << 20 / 8
 	if n = min(n, p.spare); n > 0 && p.top > cachedWords {
-		prefetch(unsafe.Pointer(&p.free.Items[p.spare-n]), 4, n, p.base, p.reach())
+		prefetch(unsafe.Pointer(&p.free.Items[p.spare-n]), SlotBytes, n, p.base, p.reach())
 	}
 }

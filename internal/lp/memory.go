@@ -8,7 +8,7 @@ import (
 // An LP speculates at most so far, whatever its memory limit: more would only leave the cache, and
 // make the peak memory depend on the longest stall.
 const (
-	historyBytes  = 4 << 20
+	historyBytes  = 2 << 20
 	historyEvents = 64 // or this many of its largest states
 )
 

@@ -11,7 +11,7 @@ import (
 const MaxMemory = 16 << 30
 
 // EventBytes is what one event takes.
-func (m *Machine) EventBytes() int { return 8*m.Pool.Stride + event.EntryBytes }
+func (m *Machine) EventBytes() int { return 8*m.Pool.Stride + event.EntryBytes + event.SlotBytes }
 
 // Used is the memory in events, history, containers and buffers.
 func (m *Machine) Used() int64 {

@@ -28,10 +28,10 @@ type Profile struct {
 }
 
 var profiles = map[string]Profile{
-	// A present-day server. docs/testbed.md has the calibration.
+	// A present-day server. docs/testing.md has the calibration.
 	"server": {
-		Event: 20e-9, Save: 6e-9, Undo: 40e-9, Send: 10e-9, Antimessage: 10e-9, Receive: 15e-9,
-		Latency: 200e-9, Exchange: 500e-9, Cycle: 200e-9, Read: 60e-9,
+		Event: 36e-9, Save: 9e-9, Undo: 100e-9, Send: 45e-9, Antimessage: 45e-9, Receive: 50e-9,
+		Latency: 230e-9, Exchange: 700e-9, Cycle: 600e-9, Read: 60e-9, Feedback: 300e-9,
 	},
 	// The thesis's Sparc 2 workstations, Ethernet and reduction network. docs/models/workload.md has the reasoning.
 	"cluster1995": {

@@ -25,7 +25,7 @@ type Params struct {
 
 // Model is the logic simulator. Its output has a line for each cycle, with the
 // settled value of each OUTPUT before that cycle's clock edge.
-var Model = engine.Define("logic", "gate-level circuit from a .bench netlist", Params{}, build)
+var Model = engine.Define("logic", "A gate-level circuit from a .bench netlist", Params{}, build)
 
 // maxTime is the limit below which a float64 holds every half unit exactly.
 const maxTime = 1 << 52
