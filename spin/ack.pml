@@ -170,7 +170,7 @@ inline advanceConsumed() {
 }
 
 inline runEvent() {
-	d_step { pending[me] != 0 && received == 0 ->
+	d_step { pending[me] != 0 ->
 		e = 1;
 		do
 		:: !HAS(pending[me], e) -> e++
@@ -202,8 +202,8 @@ inline report(drops) {
 
 /*
  * The engine's step takes these parts from top to bottom. Here they come in any
- * order, which includes that one and needs fewer states. The one restriction is
- * the engine's too: having received, an LP reports before it runs or sends anything.
+ * order, which includes that one and needs fewer states. It also covers an LP
+ * that runs and sends for several quanta between two reports.
  */
 proctype LP(byte me) {
 	bit eta = isv[me].eta, upsilon = true;	/* as last stored */
@@ -211,7 +211,7 @@ proctype LP(byte me) {
 
 	do
 	/* Flush sends. */
-	:: d_step { unflushed[me] > 0 && received == 0 && ROOM(me, 1) ->
+	:: d_step { unflushed[me] > 0 && ROOM(me, 1) ->
 		buffer[me] ! TAIL, me, unflushed[me], 0;
 		unflushed[me] = 0
 	   }
