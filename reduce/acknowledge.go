@@ -24,14 +24,14 @@ type Unacknowledged struct {
 	cycles    uint64 // the count that must grow before they go
 }
 
-// A batch is the messages of one flush, which are counted until the last of them is consumed.
+// A batch is the messages between two calls of Settle, which are counted until the last of them is consumed.
 type batch struct {
 	end   uint64
 	least Key
 }
 
 type link struct {
-	open    batch // since the last flush
+	open    batch // since the last Settle
 	batches [4]batch
 	n       int
 	active  bool
@@ -62,10 +62,10 @@ func (u *Unacknowledged) Settle(receipts Receipts) Key {
 	active := u.active[:0]
 	for _, to := range u.active {
 		l := &u.links[to]
-		if l.n > 0 {
-			l.drop(receipts.Consumed(to), &consumed)
-		}
+		position := receipts.Consumed(to)
+		l.drop(position, &consumed)
 		l.seal()
+		l.drop(position, &consumed) // even the newest may be consumed already, and then no more news will come
 		for i := range l.n {
 			least.Lower(&l.batches[i].least)
 		}

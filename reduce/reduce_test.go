@@ -148,6 +148,12 @@ func TestMessageStaysInUpsilonUntilACycleAfterItIsConsumed(t *testing.T) {
 	expect(4)
 	r.cycles = 11
 	expect(inf)
+
+	u.Sent(1, &Key{Time: 5}, 5)
+	r.consumed = 15 // before the sender has looked even once
+	if expect(5); !u.Expecting() {
+		t.Fatal("the sender waits for an acknowledgement that it already has")
+	}
 }
 
 // TestConcurrentCyclesGiveWholeOSVs has every LP advance, run cycles and read, as in shared mode.
