@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -25,7 +26,7 @@ func (b *bench) rossTunings() []tuning {
 	tunings := []tuning{{"sequential", func(p phold) []string { return model(p, 1, "--synch=1") }}}
 	for _, flags := range []string{
 		"--synch=2", "--synch=3", "--synch=3 --batch=8 --gvt-interval=128 --nkp=64", "--synch=3 --batch=64 --gvt-interval=32 --nkp=64",
-		"--synch=3 --batch=2 --gvt-interval=256 --nkp=64 --max-opt-lookahead=2", "--synch=5 --gvt-interval=1 --nkp=64",
+		"--synch=3 --batch=2 --gvt-interval=256 --nkp=64 --max-opt-lookahead=2",
 	} {
 		tunings = append(tunings, tuning{flags, func(p phold) []string {
 			return append(strings.Fields("mpirun --allow-run-as-root --bind-to core --mca btl self,vader -np 2"), model(p, 2, flags)...)
@@ -50,10 +51,17 @@ func (b *bench) rootSimTunings() (tunings []tuning) {
 // tuned returns the trial of a peer's best tuning for a case. Peers get shorter runs, of a few seconds still.
 func tuned(tunings []tuning, p phold) (trial, string, error) {
 	short := p
-	short.end, p.end = p.end/10, p.end/4
+	short.end, p.end = p.end/20, p.end/5
 	var trials []trial
 	for _, t := range tunings {
-		trials = append(trials, command(nil, t.args(short)...))
+		trials = append(trials, func() (sample, error) {
+			s, err := command(nil, t.args(short)...)()
+			if err != nil { // some tunings run out of buffers on some cases
+				fmt.Fprintf(os.Stderr, "left out: %.300v\n", err)
+				s.seconds = math.Inf(1)
+			}
+			return s, nil
+		})
 	}
 	best, err := fastest(1, trials)
 	return func() (sample, error) {
