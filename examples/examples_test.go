@@ -181,3 +181,10 @@ func (w workshop) testParallel(t *testing.T) {
 		t.Error("no run rolled back")
 	}
 }
+
+func TestTheREADMEQuotesTheFirstExample(t *testing.T) {
+	_, code, _ := strings.Cut(read(t, "01-ping/main.go"), "\n")
+	if !strings.Contains(read(t, "../README.md"), code) {
+		t.Error("the README's model differs from examples/01-ping")
+	}
+}
