@@ -3,31 +3,36 @@ package engine
 import (
 	"math"
 	"math/rand/v2"
+
+	"github.com/twrun/twrun/internal/random"
 )
+
+// stream names the type because the compiler inlines its methods only into a package that imports it directly.
+func (c *Context) stream() *random.Stream { return &c.m.Head.Random }
 
 // Rand returns the entity's random stream, which depends only on the seed and the entity's id, and is rolled back
 // with its state. It is also a rand.Source. The methods below draw from the same stream, faster.
 func (c *Context) Rand() *rand.Rand { return c.m.Rand }
 
 // Float64 returns a uniform number in [0, 1).
-func (c *Context) Float64() float64 { return c.m.Head.Random.Float64() }
+func (c *Context) Float64() float64 { return c.stream().Float64() }
 
 // Chance returns true with probability p.
-func (c *Context) Chance(p float64) bool { return c.m.Head.Random.Float64() < p }
+func (c *Context) Chance(p float64) bool { return c.stream().Float64() < p }
 
 // IntN returns a uniform integer in [0, n).
 func (c *Context) IntN(n int) int {
 	if n <= 0 {
 		c.m.Failf("IntN(%d): the bound must be positive", n)
 	}
-	return int(c.m.Head.Random.Below(uint64(n)))
+	return int(c.stream().Below(uint64(n)))
 }
 
 // Uniform returns a uniform number between low and high.
 func (c *Context) Uniform(low, high float64) float64 { return low + (high-low)*c.Float64() }
 
 // Exp returns an exponential number with a mean.
-func (c *Context) Exp(mean float64) float64 { return mean * c.m.Head.Random.Exp() }
+func (c *Context) Exp(mean float64) float64 { return mean * c.stream().Exp() }
 
 // Normal returns a normal number.
 func (c *Context) Normal(mean, stddev float64) float64 { return mean + stddev*c.m.Rand.NormFloat64() }
