@@ -20,7 +20,7 @@ func (q *Queue) prefetch(entries []Entry) {
 
 // Prefetch starts loading the next n slots that will be taken, if the pool is too large for them still to be cached.
 func (p *Pool) Prefetch(n int) {
-	const cachedWords = 1 << 20 / 8
+	const cachedWords = 32 << 10 / 8
 	if n = min(n, p.spare); n > 0 && p.top > cachedWords {
 		prefetch(unsafe.Pointer(&p.free.Items[p.spare-n]), SlotBytes, n, p.base, p.reach())
 	}

@@ -19,13 +19,13 @@ const EntryBytes = int(unsafe.Sizeof(Entry{}))
 
 const chunk = 32 // entries in one piece of a bucket
 
-// Queue is the pending set: a calendar of unsorted buckets, each sorted when its turn comes.
+// Queue is the pending set: a calendar of unsorted buckets, each sorted when its turn comes (but see Loosen).
 //
 // The calendar covers one "year". Later events wait in an overflow list, and each new year is sized from what the
 // last one saw. Events that arrive behind the calendar's cursor go to a heap. So the cost per event is constant
 // for any steady workload, and at worst logarithmic.
 type Queue struct {
-	run      arena.Array[Entry] // the open bucket, sorted, from next up to a sentinel at end
+	run      arena.Array[Entry] // the open bucket, sorted or loose, from next up to a sentinel at end
 	next     int
 	end      int
 	lateTime float64 // the first time in late, or +Inf
@@ -50,6 +50,7 @@ type Queue struct {
 	year    year
 	scratch arena.Array[Entry]
 	counts  arena.Array[uint32]
+	loose   looseness
 }
 
 // Init readies the queue for events in pool, whose receivers' states lie at states.
@@ -101,7 +102,7 @@ func (q *Queue) Push(e Entry) {
 	*tail = at + 1
 }
 
-// TryPop is the common case of Pop, small enough to be inlined. When it fails, call Pop.
+// TryPop is the common case of PopLoosely, small enough to be inlined. When it fails, call that.
 func (q *Queue) TryPop() (Entry, bool) {
 	e := q.run.Items[q.next]
 	if e.Time < q.lateTime {
@@ -112,12 +113,20 @@ func (q *Queue) TryPop() (Entry, bool) {
 }
 
 // Pop removes and returns the first entry. An empty queue gives time +Inf and no slot.
-func (q *Queue) Pop() Entry {
+func (q *Queue) Pop() Entry { return q.pop(false) }
+
+// PopLoosely is Pop, but may return any entry of a bucket that was opened loosely.
+func (q *Queue) PopLoosely() Entry { return q.pop(true) }
+
+func (q *Queue) pop(loosely bool) Entry {
 	if q.year.misfits(q) {
 		q.newYear(false)
 	}
 	if q.next == q.end && q.late.Len == 0 && !q.openBucket() {
 		return Entry{Time: math.Inf(1)}
+	}
+	if q.loose.open && !loosely {
+		q.bringFirstForward()
 	}
 	if e := &q.run.Items[q.next]; q.late.Len == 0 || q.before(e, &q.late.Items[0]) {
 		q.next++
@@ -194,7 +203,16 @@ func (q *Queue) openBucket() bool {
 	q.cursor = float64(day + 1)
 	q.year.peak = max(q.year.peak, q.filed+q.overflowed)
 
-	n := q.sortBucket(tail, float64(day))
+	n := 0
+	for at := tail; at != 0; {
+		var entries []Entry
+		entries, at = q.lastChunk(at)
+		n += len(entries)
+	}
+	q.run.Reserve(n + 1)
+	if q.loose.open = q.takeLoosely(tail, n); !q.loose.open {
+		q.sortBucket(tail, n, float64(day))
+	}
 	q.filed -= n
 	q.year.pops += n
 	q.year.opened = q.run.Items[0].Time
@@ -211,6 +229,9 @@ func (q *Queue) closeRun(n int) {
 func (q *Queue) pushLate(e Entry) {
 	if e.Time > q.year.opened {
 		q.year.avoidable++
+	}
+	if (e.Time-q.origin)*q.scale >= q.cursor-1 {
+		q.loose.credit -= latePrice
 	}
 	q.late.Push(e)
 	heap := q.late.Items

@@ -19,14 +19,15 @@ var delays = map[string]func(*rand.Rand) float64{
 }
 
 type rig struct {
-	pool  Pool
-	queue Queue
-	rand  *rand.Rand
-	sends uint32
+	pool      Pool
+	queue     Queue
+	rand      *rand.Rand
+	sends     uint32
+	receivers uint32
 }
 
 func newRig(tb testing.TB) *rig {
-	r := &rig{rand: rand.New(rand.NewPCG(1, 2))}
+	r := &rig{rand: rand.New(rand.NewPCG(1, 2)), receivers: 3000}
 	r.pool.Init(0, func() {})
 	r.queue.Init(&r.pool, nil)
 	tb.Cleanup(r.pool.Close)
@@ -42,52 +43,60 @@ func (r *rig) push(parent Key, delay float64) Keyed {
 	}
 	slot := r.pool.Alloc()
 	*r.pool.At(slot) = Event{Key: key}
-	r.queue.Push(Entry{Time: key.Time, Slot: slot})
+	r.queue.Push(Entry{Time: key.Time, Slot: slot, Place: r.rand.Uint32N(r.receivers)})
 	return Keyed{key, uint32(slot)}
 }
 
 func TestQueueAgreesWithAHeap(t *testing.T) {
 	for name, delay := range delays {
 		t.Run(name, func(t *testing.T) {
-			r := newRig(t)
-			var want Heap
-			defer want.Free()
-			var now, past Key
-			for _, population := range []int{1, 5000, 0, 40, 20000, 3, 700, 0} {
-				for step := 0; step < 20000 || want.Len != population; step++ {
-					if want.Len < population || population > 0 && want.Len == population && step%2 == 0 {
-						parent := now
-						if step/1000%7 == 3 { // as after a deep rollback
-							parent = past
-						}
-						want.Add(r.push(parent, delay(r.rand)))
-						continue
-					}
-					got := r.queue.Pop()
-					if want.Len == 0 {
-						if got.Slot != 0 || !math.IsInf(got.Time, 1) {
-							t.Fatalf("an empty queue gave %+v", got)
-						}
-						break
-					}
-					if step%5 == 0 {
-						r.queue.Unpop(got)
-						continue
-					}
-					first := want.Take()
-					if got.Slot != Slot(first.Ref) || got.Time != first.Key.Time {
-						t.Fatalf("popped %+v at %v, want %+v", r.pool.At(got.Slot).Key, got.Time, first.Key)
-					}
-					if now = first.Key; step%4001 == 0 {
-						past = now
-					}
-					r.pool.Free(got.Slot)
-					if r.queue.Len() != want.Len {
-						t.Fatalf("Len is %d, want %d", r.queue.Len(), want.Len)
-					}
-				}
-			}
+			agreeWithAHeap(t, newRig(t), delay)
 		})
+		t.Run(name+", loosened", func(t *testing.T) {
+			r := newRig(t)
+			r.queue.Loosen(MostLoose)
+			agreeWithAHeap(t, r, delay)
+		})
+	}
+}
+
+func agreeWithAHeap(t *testing.T, r *rig, delay func(*rand.Rand) float64) {
+	var want Heap
+	defer want.Free()
+	var now, past Key
+	for _, population := range []int{1, 5000, 0, 40, 20000, 3, 700, 0} {
+		for step := 0; step < 20000 || want.Len != population; step++ {
+			if want.Len < population || population > 0 && want.Len == population && step%2 == 0 {
+				parent := now
+				if step/1000%7 == 3 { // as after a deep rollback
+					parent = past
+				}
+				want.Add(r.push(parent, delay(r.rand)))
+				continue
+			}
+			got := r.queue.Pop()
+			if want.Len == 0 {
+				if got.Slot != 0 || !math.IsInf(got.Time, 1) {
+					t.Fatalf("an empty queue gave %+v", got)
+				}
+				break
+			}
+			if step%5 == 0 {
+				r.queue.Unpop(got)
+				continue
+			}
+			first := want.Take()
+			if got.Slot != Slot(first.Ref) || got.Time != first.Key.Time {
+				t.Fatalf("popped %+v at %v, want %+v", r.pool.At(got.Slot).Key, got.Time, first.Key)
+			}
+			if now = first.Key; step%4001 == 0 {
+				past = now
+			}
+			r.pool.Free(got.Slot)
+			if r.queue.Len() != want.Len {
+				t.Fatalf("Len is %d, want %d", r.queue.Len(), want.Len)
+			}
+		}
 	}
 }
 

@@ -8,18 +8,11 @@ import (
 // crowd is the most entries that are worth sorting by insertion.
 const crowd = 24
 
-// sortBucket empties the list that ends at tail into the run, in order, and returns its length.
+// sortBucket empties the list of n entries that ends at tail into the run, in order.
 //
 // Times within a bucket are near uniform, so one counting pass over twice as many bins as entries leaves
 // almost nothing for the insertion pass to do, and neither has branches that are hard to predict.
-func (q *Queue) sortBucket(tail uint32, day float64) int {
-	n := 0
-	for at := tail; at != 0; {
-		var entries []Entry
-		entries, at = q.lastChunk(at)
-		n += len(entries)
-	}
-	q.run.Reserve(n + 1)
+func (q *Queue) sortBucket(tail uint32, n int, day float64) {
 	q.counts.Reserve(2*n + 1)
 	run, counts := q.run.Items[:n], q.counts.Items[:2*n+1]
 	clear(counts)
@@ -52,7 +45,7 @@ func (q *Queue) sortBucket(tail uint32, day float64) int {
 
 	if largest < 8 {
 		q.insertionSort(run)
-		return n
+		return
 	}
 	from := uint32(0)
 	for _, to := range counts {
@@ -61,7 +54,6 @@ func (q *Queue) sortBucket(tail uint32, day float64) int {
 		}
 		from = to
 	}
-	return n
 }
 
 func (q *Queue) insertionSort(run []Entry) {

@@ -108,7 +108,7 @@ func (q *Queue) size(n int) {
 	if scale := 1 / (spacing * occupancy * y.narrowing); scale > 0 && scale < math.MaxFloat64 {
 		q.scale = scale
 	}
-	q.origin, q.cursor = first, 0
+	q.origin, q.cursor, q.loose.credit = first, 0, min(q.loose.credit, 0)
 	q.buckets = math.Ceil(max(min(turnovers/(occupancy*y.narrowing), turnovers)*population, minBuckets))
 	q.tails.Reserve(int(q.buckets))
 	*y = year{narrowing: y.narrowing, opened: first}
