@@ -108,6 +108,11 @@ func randomTrial(seed uint64) trial {
 			Costs: pick(r, "server", "server", "server,latency=20us", "server,read=3us", "cluster1995", "unit"),
 		},
 	}
+	if seed%8 == 0 { // a crowd: only many pending events and long quanta lead an LP to leave buckets unsorted
+		tr.shape.Entities, tr.shape.Events = 60+r.IntN(200), 6000
+		tr.options.LPs, tr.options.Cancel = min(lps, 4), "aggressive"
+		tr.options.Quantum, tr.options.Memory = pick(r, 16, 64, 300), 4*tr.options.Memory
+	}
 	if variant := pick(r, protocol.Variants()...); r.IntN(2) == 0 && (!variant.NeedsLookahead || hasLookahead(tr.shape)) {
 		tr.options.Protocol, tr.options.Settings = variant.Name, variant.Settings
 	}

@@ -71,7 +71,7 @@ func (c *checkpoints) committed(m *sim.Machine, r *sim.Record) {
 	if r.Light() {
 		m.Pool.At(t.last).Next = r.Slot
 	} else {
-		copy(c.base.Items[place:], r.Saved().Raw(m.Words(e)))
+		copy(c.base.Items[place:], r.Saved().Raw(m.Route(e).Words()))
 		for t.first != 0 {
 			slot := t.first
 			t.first = m.Pool.At(slot).Next

@@ -17,12 +17,25 @@ func (l *LP) runQuantum(count int, decision protocol.Decision) {
 	}
 	l.risk.holding, l.mail.room = decision.Hold, l.room()
 	executed := l.Executed
-	count = min(count, 1+int(max(l.mail.room, 0))/(8*(sim.RecordWords+l.mostWords)+l.m.EventBytes()))
+	count = min(count, 1+int(max(l.mail.room, 0))/(8*(sim.RecordWords+l.mostWords)+2*l.m.EventBytes()))
+	l.m.Queue.Loosen(l.loosest(decision))
 	l.m.Pool.Prefetch(count)
 	l.run(executed+uint64(count), horizon)
+	l.sendFresh()
 	l.view.Clock, l.view.Reach = l.m.Now, l.m.Now
 	l.MaxHistory = max(l.MaxHistory, l.Executed-l.Committed-l.RolledBack)
 	l.pace.ran(l, int(l.Executed-executed))
+}
+
+// loosest is the size of the largest bucket that need not be sorted. Finding its first event at every exchange must cost
+// less than the sorting would. Lazy cancellation needs the order to tell what will not be sent again, and one LP alone
+// should never roll back.
+func (l *LP) loosest(decision protocol.Decision) int {
+	const leastQuantum = 16
+	if decision.InOrder || l.Lazy || l.LPs == 1 || l.view.Quantum < leastQuantum {
+		return 0
+	}
+	return 4 * l.view.Quantum
 }
 
 // run is the event loop. It ends when the count of executed events reaches `until`.
@@ -32,7 +45,7 @@ func (l *LP) run(until uint64, horizon float64) {
 	for l.Executed < until {
 		entry, ok := m.Queue.TryPop()
 		if !ok {
-			entry = m.Queue.Pop()
+			entry = m.Queue.PopLoosely()
 		}
 		if entry.Time >= horizon {
 			m.Queue.Unpop(entry)
@@ -43,27 +56,25 @@ func (l *LP) run(until uint64, horizon float64) {
 			m.Discard(entry.Slot)
 			continue
 		}
-		if entry.Time <= h.Time {
-			l.makeWay(&e.Key, h)
-		}
-		words := m.Words(e)
-		if !journal.Fits(words) {
-			m.MakeRoom(words)
-		}
-		if l.special {
-			l.prepare(entry, words)
-		} else if l.record = journal.Open(entry.Slot, e.Time, h, words); words > sim.SmallWords {
-			journal.SaveRest(l.record, h, words)
+		route := m.Route(e)
+		if l.special || entry.Time <= h.Time || !journal.Fits(route.Words()) {
+			l.prepare(entry)
+		} else if l.record = journal.Open(entry.Slot, entry.Time, h, route.Words()); route.Words() > sim.SmallWords {
+			journal.SaveRest(l.record, h, route.Words())
 		}
 		l.Executed++
-		l.digest += m.HashMessage(sim.HashKey(e), e)
+		l.digest += route.HashMessage(sim.HashKey(e), e)
 		e.SetStatus(event.Executed)
 		m.Begin(entry.Slot, e, h)
-		m.Handler(e)(m, h.State(), e.Message())
+		route.Handle(m, h.State(), e.Message())
 
 		r := journal.At(l.record)
 		r.Local, r.Remote = m.Local, m.Remote
-		if (m.Remote != 0 || m.Attention || l.special) && !l.conclude(r) {
+		if !m.Attention && !l.special && !l.risk.holding && m.Pool.At(m.Remote).Next == 0 {
+			if l.mail.fresh.add(m.Remote) { // one message at most, which the quantum's count allows for
+				l.sendFresh()
+			}
+		} else if !l.conclude(r) {
 			return
 		}
 	}
@@ -79,9 +90,15 @@ func (l *LP) rescue() {
 	}
 }
 
-// prepare opens an event's record, with the mechanisms that the default path does without.
-func (l *LP) prepare(entry event.Entry, words int) {
+// prepare opens an event's record the long way: for a straggler, a full journal, or a mechanism that the default path
+// does without.
+func (l *LP) prepare(entry event.Entry) {
 	e, h := l.m.Pool.At(entry.Slot), l.m.Header(entry.Place)
+	l.makeWay(&e.Key, h)
+	words := l.m.Route(e).Words()
+	if !l.m.Journal.Fits(words) {
+		l.m.MakeRoom(words)
+	}
 	if l.Lazy {
 		l.gatherCandidates(&e.Key)
 	}

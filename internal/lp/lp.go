@@ -297,8 +297,9 @@ func (l *LP) start() {
 			l.m.Hold(false)
 		}
 		for slot := l.m.Remote; slot != 0; {
-			next := l.m.Pool.At(slot).Next
-			l.post(l.m.Pool.At(slot), false)
+			e := l.m.Pool.At(slot)
+			next := e.Next
+			l.post(l.m.Owner(e.Entity), e, false)
 			l.m.Pool.Free(slot)
 			slot = next
 		}

@@ -48,7 +48,7 @@ func (l *LP) room() int64 {
 		return -1
 	}
 	budget := min(l.leash.length, max(m.Memory-max(used, l.view.Memory), 0)/int64(4*(l.Senders+1)))
-	events := int(l.Executed-l.Committed-l.RolledBack) + l.mail.copies
+	events := int(l.Executed-l.Committed-l.RolledBack) + l.mail.tickets + l.risk.held.Len
 	return budget - int64(m.Journal.Bytes()+m.HeldBytes()+events*m.EventBytes()+8*l.mail.backlog)
 }
 

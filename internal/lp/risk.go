@@ -45,9 +45,10 @@ func (l *LP) releaseHeld(before float64) {
 		case e.Ticket() == withdrawnTicket:
 			l.forget(slot)
 		case due(&item.Key):
-			l.send(e)
+			l.sendSoon(slot)
 		default:
 			r.hold(slot, &item.Key, &e.Key)
 		}
 	}
+	l.sendFresh()
 }

@@ -79,6 +79,7 @@ func (l *LP) undo(h *sim.Header) {
 
 // beginRollback returns the time, or -1 if this rollback is not timed: one can be cheaper than reading the clock.
 func (l *LP) beginRollback() float64 {
+	l.sendFresh()
 	l.Rollbacks++
 	l.view.RolledBack = true
 	l.pace.undoneBefore = l.RolledBack

@@ -15,4 +15,8 @@ func newConservative(_ Settings, place Place) (Protocol, error) {
 }
 
 // Decide leaves an event at Safe itself, as a message for that very time may come before it in the total order.
-func (conservative) Decide(v *View) Decision { return v.before(v.Safe) }
+func (conservative) Decide(v *View) Decision {
+	decision := v.before(v.Safe)
+	decision.InOrder = true
+	return decision
+}

@@ -48,6 +48,8 @@ type Decision struct {
 	Wait float64
 	// Horizon lets the rest of the quantum run too, as far as the events are earlier than it.
 	Horizon float64
+	// InOrder makes them run strictly in order. Otherwise the LP may mix up those that are close, at a small risk of a rollback.
+	InOrder bool
 	// Hold keeps the messages of these events from other LPs. A held message goes once its cause is before GVT,
 	// or was at a time earlier than the Release of a later decision.
 	Hold    bool

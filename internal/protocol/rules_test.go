@@ -105,7 +105,7 @@ func TestDelayRelativeToTheGreatest(t *testing.T) {
 
 func TestConservativeStopsShortOfTheSafeTime(t *testing.T) {
 	p, v := rule(t, "conservative", Settings{}), ahead()
-	for safe, want := range map[float64]Decision{32: {Wait: Forever}, 33: {Horizon: 33}} {
+	for safe, want := range map[float64]Decision{32: {Wait: Forever, InOrder: true}, 33: {Horizon: 33, InOrder: true}} {
 		if v.Safe = safe; p.Decide(v) != want {
 			t.Errorf("at a safe time of %v: %+v", safe, p.Decide(v))
 		}

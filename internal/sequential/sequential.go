@@ -80,10 +80,11 @@ func (s *Engine) Run() {
 			m.Discard(entry.Slot)
 			continue
 		}
-		s.digest += m.HashMessage(sim.HashKey(e), e)
+		route := m.Route(e)
+		s.digest += route.HashMessage(sim.HashKey(e), e)
 		s.Committed++
 		m.Begin(entry.Slot, e, h)
-		m.Handler(e)(m, h.State(), e.Message())
+		route.Handle(m, h.State(), e.Message())
 		if (m.Attention || traced) && !s.conclude() {
 			return
 		}

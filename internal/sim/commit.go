@@ -20,15 +20,15 @@ func HashKey(e *event.Event) uint64 {
 }
 
 // HashMessage adds an event's message to a hash.
-func (m *Machine) HashMessage(h uint64, e *event.Event) uint64 {
-	for i, bits := range m.routes[uint8(e.Mark)].mask {
+func (r *Route) HashMessage(h uint64, e *event.Event) uint64 {
+	for i, bits := range r.mask {
 		h = random.Mix(h, *(*uint64)(unsafe.Add(unsafe.Pointer(e), 8*(event.Words+i)))&bits)
 	}
 	return h
 }
 
 // Hash digests an event. The digest of a run is the sum, so undoing an event can take its hash away again.
-func (m *Machine) Hash(e *event.Event) uint64 { return m.HashMessage(HashKey(e), e) }
+func (m *Machine) Hash(e *event.Event) uint64 { return m.Route(e).HashMessage(HashKey(e), e) }
 
 // Collect takes the records whose events are before gvt off the old end of the journal, and frees those events
 // unless told to keep them. It lists in `rest` the journal indices of the records that need more: those with

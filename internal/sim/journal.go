@@ -202,7 +202,7 @@ func (m *Machine) saved(r *Record) int {
 	if r.Light() {
 		return HeaderWords
 	}
-	return m.Words(m.Pool.At(r.Slot))
+	return m.Route(m.Pool.At(r.Slot)).Words()
 }
 
 // lastEntry splits the last entry off a record's entries.

@@ -50,14 +50,17 @@ const MaxStateWords = 1 << 31
 // remote marks an entry of Machine.places that holds an LP's number and not a place.
 const remote = MaxStateWords
 
-// route is what the event loop needs to know of a kind, close together.
-type route struct {
-	handle       func(m *Machine, state, message unsafe.Pointer)
+// Route is what the event loop needs to know of a kind, close together.
+type Route struct {
+	Handle       func(m *Machine, state, message unsafe.Pointer)
 	mask         []uint64 // of the message
 	first, count uint32   // the ids of this machine's entities of the kind if they are one block; else none
 	base         uint32   // the place of the first of them
 	words        uint32   // of header and state
 }
+
+// Words returns the size of an entity's header and state.
+func (r *Route) Words() int { return int(r.words) }
 
 // Config sets up a Machine.
 type Config struct {
@@ -80,10 +83,12 @@ type Machine struct {
 	Head   *Header
 	// Index is the entity's index within its kind. The caller of a handler sets it.
 	Index int
+	// Local chains the events that the handler has sent to this machine.
+	Local event.Slot
 	// Slot is the event in hand. Start and finish handlers have their key in slot 0.
 	Slot event.Slot
-	// Local and Remote chain the events that the handler has sent, to this machine and to others.
-	Local, Remote event.Slot
+	// Remote chains those sent to others. Next to Local, both would be read in one load, which stalls on their stores.
+	Remote event.Slot
 	// Attention says that the handler did more than change its fixed state and send.
 	Attention bool
 	// Halting says that it stopped the run or failed.
@@ -96,7 +101,7 @@ type Machine struct {
 	phase   phase
 
 	lookahead float64
-	routes    []route
+	routes    []Route
 	states    unsafe.Pointer
 	places    arena.Array[uint32] // for each entity its place, or remote and its LP; empty without Owners
 	Pool      event.Pool
@@ -165,7 +170,7 @@ func (m *Machine) layOut() {
 	m.places = arena.Make[uint32](len(m.Owners))
 	place := uint32(0)
 	for _, k := range m.Model.Kinds {
-		r := route{handle: k.Handle, mask: k.Message.Mask, base: place, words: uint32(HeaderWords + k.State.Words)}
+		r := Route{Handle: k.Handle, mask: k.Message.Mask, base: place, words: uint32(HeaderWords + k.State.Words)}
 		for i := range k.Count {
 			if m.Owners != nil {
 				if lp := m.Owners[k.First+i]; int(lp) != m.LP {
@@ -213,8 +218,8 @@ func (m *Machine) Header(place uint32) *Header {
 	return (*Header)(unsafe.Add(m.states, uintptr(place)*8))
 }
 
-// Words returns the size of the header and state of an event's receiver.
-func (m *Machine) Words(e *event.Event) int { return int(m.routes[e.Kind()].words) }
+// Route returns that of an event's receiver.
+func (m *Machine) Route(e *event.Event) *Route { return &m.routes[e.Kind()] }
 
 // Place returns where the state of a local event's receiver lies.
 func (m *Machine) Place(e *event.Event) uint32 {
@@ -227,7 +232,7 @@ func (m *Machine) Place(e *event.Event) uint32 {
 // Owner returns the LP of an entity that is not this machine's.
 func (m *Machine) Owner(entity uint32) int { return int(m.places.Items[entity] &^ remote) }
 
-// Begin makes an event the one in hand. Begin and Handle are Execute in pieces small enough to be inlined.
+// Begin makes an event the one in hand. Begin and Route.Handle are Execute in pieces small enough to be inlined.
 func (m *Machine) Begin(slot event.Slot, e *event.Event, h *Header) {
 	m.Now, m.Entity, m.depth, m.Head = e.Time, e.Entity, e.Depth, h
 	m.Slot, m.Local, m.Remote = slot, 0, 0
@@ -237,16 +242,11 @@ func (m *Machine) Begin(slot event.Slot, e *event.Event, h *Header) {
 	}
 }
 
-// Handler returns the function that handles an event.
-func (m *Machine) Handler(e *event.Event) func(m *Machine, state, message unsafe.Pointer) {
-	return m.routes[e.Kind()].handle
-}
-
 // Execute runs an event's handler, which may panic: see Catch. Pointers to events do not survive it.
 func (m *Machine) Execute(slot event.Slot, h *Header) {
 	e := m.Pool.At(slot)
 	m.Begin(slot, e, h)
-	m.Handler(e)(m, h.State(), e.Message())
+	m.Route(e).Handle(m, h.State(), e.Message())
 }
 
 // Replay runs an event again only for its change to the entity's fixed state.
