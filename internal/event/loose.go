@@ -8,19 +8,21 @@ const (
 	// MostLoose is the size of the largest bucket that can be opened loosely.
 	MostLoose = 2048
 
-	recentBits = 12
-	latePrice  = 16 // loose order pays while fewer than one event in so many lands behind the cursor
-	mostCredit = 1024
+	recentBits   = 12
+	latePrice    = 16 // loose order pays while fewer than one event in so many lands behind the cursor
+	mostCredit   = 1024
+	mostSearches = 16 // of one run, which so cost no more than a few sorts
 )
 
 // looseness decides which buckets go unsorted.
 type looseness struct {
-	most   int
-	credit int  // entries opened lately, less latePrice for each late one; at 0 or less, buckets are sorted
-	open   bool // the run is loose
+	most     int
+	credit   int  // entries opened lately, less latePrice for each late one; at 0 or less, buckets are sorted
+	open     bool // the run is loose
+	searches int  // of this run
 
 	// recent holds, by a hash of its place, the index in the run of a receiver's last entry. It is never cleared,
-	// so it is only a hint. previous leads from each entry to the same receiver's entry before it, or to itself.
+	// so it is only a hint. previous leads from each entry to the same receiver's entry before it, and is stale if there is none.
 	recent   [1 << recentBits]uint16
 	previous [MostLoose]uint16
 }
@@ -28,6 +30,26 @@ type looseness struct {
 // Loosen lets buckets of up to so many entries go unsorted from now on. The first of a year never does, so
 // whatever Unpop put back is still the next to come after a Sweep.
 func (q *Queue) Loosen(most int) { q.loose.most = min(most, MostLoose) }
+
+// Tighten sorts what is left of a loose run, and has the next buckets sorted too, for a while.
+// An entry that was popped before it cannot be put back after it.
+func (q *Queue) Tighten() {
+	if q.loose.open {
+		q.loose.open, q.loose.credit = false, -mostCredit
+		q.sortCrowd(q.run.Items[q.next:q.end])
+	}
+}
+
+// reviewRun does what a pop needs of a loose run, and sorts it if it no longer pays.
+func (q *Queue) reviewRun(loosely bool) {
+	switch z := &q.loose; {
+	case z.credit <= 0 || z.searches == mostSearches:
+		q.Tighten()
+	case !loosely:
+		z.searches++
+		q.bringFirstForward()
+	}
+}
 
 // takeLoosely is sortBucket, with only each receiver's entries in order, and even those not without fail.
 // It reports false, and leaves the list alone, if that would not pay.
@@ -62,6 +84,7 @@ func (q *Queue) takeLoosely(tail uint32, n int) bool {
 	for tail != 0 {
 		_, tail = q.takeChunk(tail)
 	}
+	z.searches = 0
 	return true
 }
 

@@ -81,3 +81,23 @@ func TestWhatWasPutBackComesNext(t *testing.T) {
 		t.Error("no bucket was opened loosely")
 	}
 }
+
+func TestTightenSortsTheRestOfTheRun(t *testing.T) {
+	r, tightened := newRig(t), 0
+	hold(t, r, 4000, 50000, func() {
+		q := &r.queue
+		if !q.loose.open || r.rand.IntN(50) > 0 {
+			return
+		}
+		q.Tighten()
+		tightened++
+		for i := q.next + 1; i < q.end; i++ {
+			if q.before(&q.run.Items[i], &q.run.Items[i-1]) {
+				t.Fatalf("entry %d of the run is out of order", i)
+			}
+		}
+	})
+	if tightened == 0 {
+		t.Error("no bucket was opened loosely")
+	}
+}

@@ -125,8 +125,8 @@ func (q *Queue) pop(loosely bool) Entry {
 	if q.next == q.end && q.late.Len == 0 && !q.openBucket() {
 		return Entry{Time: math.Inf(1)}
 	}
-	if q.loose.open && !loosely {
-		q.bringFirstForward()
+	if q.loose.open {
+		q.reviewRun(loosely)
 	}
 	if e := &q.run.Items[q.next]; q.late.Len == 0 || q.before(e, &q.late.Items[0]) {
 		q.next++

@@ -17,7 +17,7 @@ const (
 type year struct {
 	pops      int
 	peak      int     // the largest population
-	opened    float64 // the first time in the open bucket
+	opened    float64 // the time of the open bucket's front entry: its first, unless it is loose
 	avoidable int     // late pushes that a narrower bucket would have spared
 	narrowing float64 // how much narrower buckets are than the mean event rate asks, because events come in bursts
 }

@@ -18,7 +18,10 @@ func (l *LP) runQuantum(count int, decision protocol.Decision) {
 	l.risk.holding, l.mail.room = decision.Hold, l.room()
 	executed := l.Executed
 	count = min(count, 1+int(max(l.mail.room, 0))/(8*(sim.RecordWords+l.mostWords)+2*l.m.EventBytes()))
-	l.m.Queue.Loosen(l.loosest(decision))
+	loosest := l.loosest(count, decision)
+	if l.m.Queue.Loosen(loosest); loosest == 0 {
+		l.m.Queue.Tighten()
+	}
 	l.m.Pool.Prefetch(count)
 	l.run(executed+uint64(count), horizon)
 	l.sendFresh()
@@ -28,14 +31,14 @@ func (l *LP) runQuantum(count int, decision protocol.Decision) {
 }
 
 // loosest is the size of the largest bucket that need not be sorted. Finding its first event at every exchange must cost
-// less than the sorting would. Lazy cancellation needs the order to tell what will not be sent again, and one LP alone
-// should never roll back.
-func (l *LP) loosest(decision protocol.Decision) int {
+// less than the sorting would. An LP that is short of room must spend it on events that can commit. Lazy cancellation
+// needs the order to tell what will not be sent again, and one LP alone should never roll back.
+func (l *LP) loosest(count int, decision protocol.Decision) int {
 	const leastQuantum = 16
-	if decision.InOrder || l.Lazy || l.LPs == 1 || l.view.Quantum < leastQuantum {
+	if decision.InOrder || l.Lazy || l.LPs == 1 || count < max(l.view.Quantum, leastQuantum) {
 		return 0
 	}
-	return 4 * l.view.Quantum
+	return 4 * count
 }
 
 // run is the event loop. It ends when the count of executed events reaches `until`.
@@ -49,6 +52,7 @@ func (l *LP) run(until uint64, horizon float64) {
 		}
 		if entry.Time >= horizon {
 			m.Queue.Unpop(entry)
+			m.Queue.Tighten() // or the earlier events of a loose bucket would take a quantum each
 			return
 		}
 		e, h := m.Pool.At(entry.Slot), m.Header(entry.Place)

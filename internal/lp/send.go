@@ -8,8 +8,8 @@ import (
 
 const freshSlots = 128
 
-// fresh lists the messages to other LPs that the running quantum has made and not yet posted. Posting them in one
-// batch keeps a branch that cannot be predicted out of the event loop. It is empty between quanta and in a rollback.
+// fresh lists the messages to other LPs that are about to be posted. Posting a quantum's in one batch keeps a
+// branch that cannot be predicted out of the event loop. It is empty whenever the LP publishes or rolls back.
 type fresh struct {
 	slots [freshSlots]event.Slot
 	n     uint64

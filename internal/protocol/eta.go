@@ -7,7 +7,7 @@ package protocol
 // reached, and while it pays it runs only the events that are not ahead at all.
 type eta struct {
 	events   int     // in the quantum that is being paid for
-	reach    float64 // how far that went
+	reach    float64 // the time of its last event
 	endedAt  float64 // and when it ended
 	released bool    // the last decision was to run a new one
 }

@@ -197,3 +197,22 @@ func TestWatchingRollbacksMakesLPsWait(t *testing.T) {
 	watching := protocol.Variant{Name: "npsi", Settings: protocol.Settings{M1: "viii"}}
 	checkThrottle(t, watching.String(), simulate(t, p, watching, o), simulate(t, p, timeWarp, o), 1.25)
 }
+
+// An LP that is held back must go back to running its events in order, as it always does under lazy cancellation.
+func TestShortQuantaCostNoMoreThanWithSortedBuckets(t *testing.T) {
+	p := skew{Entities: 8192, Events: 10, Unit: 1, Lookahead: 0.1}
+	for name, c := range map[string]struct {
+		variant protocol.Variant
+		options engine.Options
+	}{
+		"a narrow window": {variant: protocol.Variant{Name: "window", Settings: protocol.Settings{TimeWindow: 0.01}}},
+		"little memory":   {variant: timeWarp, options: engine.Options{Memory: 360 << 10}},
+	} {
+		c.options.Backend, c.options.LPs = "testbed", 2
+		got := simulate(t, p, c.variant, c.options)
+		c.options.Cancel = "lazy"
+		if ratio := got.VirtualSeconds / simulate(t, p, c.variant, c.options).VirtualSeconds; ratio > 1.2 {
+			t.Errorf("with %s it took %.2f times as long", name, ratio)
+		}
+	}
+}
