@@ -21,6 +21,8 @@ const (
 	spinSeconds = 300e-6
 	// napSeconds is the longest sleep, so that an idle LP still sends its watermarks.
 	napSeconds = 20e-3
+	// turnSeconds is how long a busy LP keeps a core that it shares. A switch costs microseconds, and a longer turn rollbacks.
+	turnSeconds = 100e-6
 )
 
 type wallClock struct{ epoch time.Time }
@@ -56,7 +58,7 @@ func LP(j *job.Job, model *sim.Model, f *fabric.Fabric, index int, stream io.Wri
 	l := lp.New(config)
 	defer l.Close()
 
-	bell, armed, idleSince := f.Bell(index), false, -1.0
+	bell, armed, idleSince, turnEnds := f.Bell(index), false, -1.0, 0.0
 	wait, over := l.Step()
 	if host.Started != nil {
 		host.Started()
@@ -82,8 +84,9 @@ func LP(j *job.Job, model *sim.Model, f *fabric.Fabric, index int, stream io.Wri
 			armed = true
 			continue
 		}
-		if host.Yield != nil {
+		if host.Yield != nil && (wait > 0 || clock.Now() > turnEnds) {
 			host.Yield()
+			turnEnds = clock.Now() + turnSeconds
 		}
 	}
 	f.Reducer.Ring()
