@@ -126,7 +126,7 @@ func (b *bench) limits() error {
 		return err
 	}
 	table("Measure", "Figure")
-	fmt.Printf("| Start and stop of 2 LPs | %.0f ms |\n", 1e3*s[0].seconds)
+	fmt.Printf("| Start and stop of 2 LPs | %.0f ms, and %.0f ms for the whole command |\n", 1e3*s[0].WallSeconds, 1e3*s[0].seconds)
 	fmt.Printf("| Peak memory of a run ten times as long | %.2f times |\n", s[2].PeakBytes/s[1].PeakBytes)
 	fmt.Printf("| Time on 8 LPs / on 2 | %.2f |\n", s[3].seconds/s[2].seconds)
 	return nil

@@ -22,6 +22,7 @@ type sample struct {
 	Executed       float64 `json:"executed"`
 	PeakBytes      float64 `json:"peak_bytes"`
 	Digest         string  `json:"digest"`
+	WallSeconds    float64 `json:"wall_seconds"`
 	VirtualSeconds float64 `json:"virtual_seconds"`
 	seconds        float64
 }
