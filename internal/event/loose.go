@@ -28,8 +28,12 @@ type looseness struct {
 }
 
 // Loosen lets buckets of up to so many entries go unsorted from now on. The first of a year never does, so
-// whatever Unpop put back is still the next to come after a Sweep.
-func (q *Queue) Loosen(most int) { q.loose.most = min(most, MostLoose) }
+// whatever Unpop put back is still the next to come after a Sweep. At 0 it sorts the open bucket too.
+func (q *Queue) Loosen(most int) {
+	if q.loose.most = min(most, MostLoose); most == 0 {
+		q.Tighten()
+	}
+}
 
 // Tighten sorts what is left of a loose run, and has the next buckets sorted too, for a while.
 // An entry that was popped before it cannot be put back after it.

@@ -18,10 +18,7 @@ func (l *LP) runQuantum(count int, decision protocol.Decision) {
 	l.risk.holding, l.mail.room = decision.Hold, l.room()
 	executed := l.Executed
 	count = min(count, 1+int(max(l.mail.room, 0))/(8*(sim.RecordWords+l.mostWords)+2*l.m.EventBytes()))
-	loosest := l.loosest(count, decision)
-	if l.m.Queue.Loosen(loosest); loosest == 0 {
-		l.m.Queue.Tighten()
-	}
+	l.m.Queue.Loosen(l.loosest(count, decision))
 	l.m.Pool.Prefetch(count)
 	l.run(executed+uint64(count), horizon)
 	l.sendFresh()
@@ -75,7 +72,8 @@ func (l *LP) run(until uint64, horizon float64) {
 		r := journal.At(l.record)
 		r.Local, r.Remote = m.Local, m.Remote
 		if !m.Attention && !l.special && !l.risk.holding && m.Pool.At(m.Remote).Next == 0 {
-			if l.mail.fresh.add(m.Remote) { // one message at most, which the quantum's count allows for
+			// This is sendSoon, which is too big to be inlined. The quantum's count allows for the one message.
+			if l.mail.fresh.add(m.Remote) {
 				l.sendFresh()
 			}
 		} else if !l.conclude(r) {
