@@ -6,10 +6,9 @@ import (
 	"io"
 	"math"
 
-	"github.com/twrun/twrun/internal/catalog"
-	"github.com/twrun/twrun/internal/partition"
-	"github.com/twrun/twrun/internal/sim"
-	"github.com/twrun/twrun/internal/stream"
+	"github.com/twrun/twrun/internal/driver/catalog"
+	"github.com/twrun/twrun/internal/kernel/sim"
+	"github.com/twrun/twrun/internal/kernel/stream"
 )
 
 // ID names an entity among all kinds. Ids count from 0, in the order in which the kinds were made.
@@ -84,7 +83,7 @@ func (b *Builder) Lookahead(delay float64) {
 // Link declares that one entity may send to another. A model that declares any link must declare them all,
 // except from an entity to itself. The engine then keeps linked entities on the same LP where it can.
 func (b *Builder) Link(from, to ID) {
-	b.open().Links = append(b.open().Links, partition.Edge{From: uint32(from), To: uint32(to), Weight: 1})
+	b.open().Links = append(b.open().Links, sim.Link{From: uint32(from), To: uint32(to)})
 }
 
 // Weight says how busy an entity is expected to be, where 1 is the default. The engine balances the LPs by it.

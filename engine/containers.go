@@ -3,7 +3,7 @@ package engine
 import (
 	"iter"
 
-	"github.com/twrun/twrun/internal/sim"
+	"github.com/twrun/twrun/internal/kernel/sim"
 )
 
 // noCopy makes go vet report the copying of a container, which would leave two owners of one block.

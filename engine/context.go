@@ -4,8 +4,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/twrun/twrun/internal/sim"
-	"github.com/twrun/twrun/internal/stream"
+	"github.com/twrun/twrun/internal/kernel/sim"
+	"github.com/twrun/twrun/internal/kernel/stream"
 )
 
 // Context is a handler's view of the simulation. It is valid only until the handler returns.

@@ -3,7 +3,7 @@ package engine
 import (
 	"unsafe"
 
-	"github.com/twrun/twrun/internal/sim"
+	"github.com/twrun/twrun/internal/kernel/sim"
 )
 
 // The engine knows a handler's frames on the stack by the name of this file. The casts are sound because a Context is

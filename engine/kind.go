@@ -8,8 +8,8 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/twrun/twrun/internal/layout"
-	"github.com/twrun/twrun/internal/sim"
+	"github.com/twrun/twrun/internal/kernel/layout"
+	"github.com/twrun/twrun/internal/kernel/sim"
 )
 
 // Kind is a set of entities, numbered from 0, that each have a state of type S and receive messages of type M.

@@ -4,7 +4,7 @@ import (
 	"hash/maphash"
 	"iter"
 
-	"github.com/twrun/twrun/internal/sim"
+	"github.com/twrun/twrun/internal/kernel/sim"
 )
 
 // Map is a hash map whose order is the same in every run: that of insertion, except that a deletion moves the last

@@ -11,13 +11,13 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/twrun/twrun/internal/catalog"
+	"github.com/twrun/twrun/internal/base/params"
 	"github.com/twrun/twrun/internal/cli"
-	"github.com/twrun/twrun/internal/launch"
-	"github.com/twrun/twrun/internal/params"
-	"github.com/twrun/twrun/internal/results"
+	"github.com/twrun/twrun/internal/driver/catalog"
+	"github.com/twrun/twrun/internal/driver/process"
+	"github.com/twrun/twrun/internal/kernel/results"
+	"github.com/twrun/twrun/internal/kernel/sim"
 	"github.com/twrun/twrun/internal/run"
-	"github.com/twrun/twrun/internal/sim"
 )
 
 // Model is a model with parameters of type P.
@@ -93,7 +93,7 @@ func Main[P any](m *Model[P]) {
 
 // Init must be the first thing in the main of a program that calls [Run]. The LPs are that same program started
 // again, and in them Init does their work and exits. [Main] and tests do not need it.
-func Init() { launch.Serve() }
+func Init() { process.Serve() }
 
 // Run runs a model. If ctx ends first, the run stops at a consistent time, and its result says so.
 //

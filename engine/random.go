@@ -4,7 +4,7 @@ import (
 	"math"
 	"math/rand/v2"
 
-	"github.com/twrun/twrun/internal/random"
+	"github.com/twrun/twrun/internal/kernel/random"
 )
 
 // stream names the type because the compiler inlines its methods only into a package that imports it directly.

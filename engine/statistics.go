@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
-	"github.com/twrun/twrun/internal/sim"
-	"github.com/twrun/twrun/internal/stats"
+	"github.com/twrun/twrun/internal/kernel/sim"
+	"github.com/twrun/twrun/internal/kernel/stats"
 )
 
 // statistic is the index of an accumulator, plus 1 so that one never declared can be told.

@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/twrun/twrun/internal/cgroup"
+	"github.com/twrun/twrun/internal/base/cgroup"
 )
 
 // UsableMemory returns the least of the machine's physical memory and the

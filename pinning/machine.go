@@ -6,7 +6,7 @@ import (
 	"runtime"
 	"slices"
 
-	"github.com/twrun/twrun/internal/cgroup"
+	"github.com/twrun/twrun/internal/base/cgroup"
 	"github.com/twrun/twrun/numa"
 )
 

@@ -1,6 +1,6 @@
 package reduce
 
-import "github.com/twrun/twrun/internal/event"
+import "github.com/twrun/twrun/internal/kernel/event"
 
 // Receipts is what a sender can see of the fate of its messages.
 type Receipts interface {

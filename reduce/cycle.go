@@ -3,7 +3,7 @@ package reduce
 import (
 	"math"
 
-	"github.com/twrun/twrun/internal/event"
+	"github.com/twrun/twrun/internal/kernel/event"
 )
 
 // bounds are minima over a set of LPs.

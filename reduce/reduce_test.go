@@ -10,7 +10,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/twrun/twrun/internal/event"
+	"github.com/twrun/twrun/internal/kernel/event"
 	"github.com/twrun/twrun/shm"
 )
 

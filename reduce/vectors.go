@@ -5,7 +5,7 @@
 package reduce
 
 import (
-	"github.com/twrun/twrun/internal/event"
+	"github.com/twrun/twrun/internal/kernel/event"
 )
 
 // Key is a place in the total order of events. Reducing whole keys and not just times lets history be

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/twrun/twrun/internal/drive"
+	"github.com/twrun/twrun/internal/driver/realtime"
 )
 
 // tuning is one way to run a peer.
@@ -117,7 +117,7 @@ func (b *bench) peerMemory() error {
 }
 
 func notePeaks(pid int, peaks map[int]int64) {
-	peaks[pid] = max(peaks[pid], drive.PeakBytes(pid))
+	peaks[pid] = max(peaks[pid], realtime.PeakBytes(pid))
 	lists, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/children", pid))
 	for _, list := range lists {
 		text, _ := os.ReadFile(list) // the thread may have ended

@@ -11,9 +11,9 @@ import (
 	"github.com/klauspost/cpuid/v2"
 	"github.com/spf13/cobra"
 
+	"github.com/twrun/twrun/internal/base/units"
 	"github.com/twrun/twrun/internal/cli"
-	"github.com/twrun/twrun/internal/fabric"
-	"github.com/twrun/twrun/internal/units"
+	"github.com/twrun/twrun/internal/driver/fabric"
 	"github.com/twrun/twrun/numa"
 	"github.com/twrun/twrun/pinning"
 )

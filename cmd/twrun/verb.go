@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/twrun/twrun/internal/catalog"
 	"github.com/twrun/twrun/internal/cli"
+	"github.com/twrun/twrun/internal/driver/catalog"
 )
 
 // verbCommand returns a verb's command. Each built-in model is a subcommand, and any other name is a program's.

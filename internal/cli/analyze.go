@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/twrun/twrun/internal/analyze"
-	"github.com/twrun/twrun/internal/units"
+	"github.com/twrun/twrun/internal/base/units"
+	"github.com/twrun/twrun/internal/cli/analyze"
 )
 
 var analyzeVerb = Verb{

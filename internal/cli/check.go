@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/twrun/twrun/internal/check"
-	"github.com/twrun/twrun/internal/units"
+	"github.com/twrun/twrun/internal/base/units"
+	"github.com/twrun/twrun/internal/cli/check"
 )
 
 var checkVerb = Verb{

@@ -19,8 +19,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/twrun/twrun/internal/catalog"
-	"github.com/twrun/twrun/internal/params"
+	"github.com/twrun/twrun/internal/base/params"
+	"github.com/twrun/twrun/internal/driver/catalog"
 	"github.com/twrun/twrun/internal/run"
 )
 

@@ -10,9 +10,9 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/twrun/twrun/internal/job"
+	"github.com/twrun/twrun/internal/base/units"
+	"github.com/twrun/twrun/internal/driver"
 	"github.com/twrun/twrun/internal/run"
-	"github.com/twrun/twrun/internal/units"
 )
 
 // progress is the line on a terminal that shows how a run goes. It gives way to whatever else is written there.
@@ -81,7 +81,7 @@ func (p *progress) clear() {
 	p.erase()
 }
 
-func (p *progress) show(elapsed time.Duration, s *job.Snapshot) {
+func (p *progress) show(elapsed time.Duration, s *driver.Snapshot) {
 	if !p.mutex.TryLock() { // the terminal is holding the output up
 		return
 	}
@@ -97,7 +97,7 @@ func (p *progress) show(elapsed time.Duration, s *job.Snapshot) {
 	p.shown = true
 }
 
-func (p *progress) describe(elapsed time.Duration, s *job.Snapshot) string {
+func (p *progress) describe(elapsed time.Duration, s *driver.Snapshot) string {
 	var committed, executed, rolledBack uint64
 	for _, isv := range s.ISVs {
 		committed, executed, rolledBack = committed+isv.Committed, executed+isv.Executed, rolledBack+isv.RolledBack

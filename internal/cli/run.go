@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/twrun/twrun/internal/base/units"
 	"github.com/twrun/twrun/internal/run"
-	"github.com/twrun/twrun/internal/units"
 )
 
 var runVerb = Verb{

@@ -14,9 +14,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/twrun/twrun/internal/job"
-	"github.com/twrun/twrun/internal/lp"
-	"github.com/twrun/twrun/internal/protocol"
+	"github.com/twrun/twrun/internal/driver"
+	"github.com/twrun/twrun/internal/kernel/lp"
+	"github.com/twrun/twrun/internal/kernel/protocol"
 	"github.com/twrun/twrun/internal/run"
 	"github.com/twrun/twrun/reduce"
 )
@@ -129,7 +129,7 @@ func (r *recording) start(p *run.Prepared) {
 	lps := len(p.Job.Plan.LPs)
 	r.samples = []Sample{{Slope: p.Job.Slope, PerLP: make([]LPSample, lps)}}
 	if r.simulated = p.Options.Backend == "testbed" && p.Job.Protocol != protocol.Sequential; !r.simulated {
-		p.Watch(run.Watcher{Every: time.Millisecond, Look: func(elapsed time.Duration, s *job.Snapshot) {
+		p.Watch(run.Watcher{Every: time.Millisecond, Look: func(elapsed time.Duration, s *driver.Snapshot) {
 			r.add(elapsed.Seconds(), &s.OSV, s.ISVs, p.Model.End)
 		}})
 		return

@@ -11,9 +11,9 @@ import (
 	"text/tabwriter"
 	"unicode"
 
-	"github.com/twrun/twrun/internal/protocol"
+	"github.com/twrun/twrun/internal/base/units"
+	"github.com/twrun/twrun/internal/kernel/protocol"
 	"github.com/twrun/twrun/internal/run"
-	"github.com/twrun/twrun/internal/units"
 )
 
 var stopWords = map[run.StopReason]string{

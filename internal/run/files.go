@@ -8,7 +8,7 @@ import (
 	"os"
 	"time"
 
-	"github.com/twrun/twrun/internal/stream"
+	"github.com/twrun/twrun/internal/kernel/stream"
 )
 
 // File is an output file that keeps its old content until the run has something to put in its place.

@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/twrun/twrun/internal/params"
-	"github.com/twrun/twrun/internal/protocol"
-	"github.com/twrun/twrun/internal/units"
+	"github.com/twrun/twrun/internal/base/params"
+	"github.com/twrun/twrun/internal/base/units"
+	"github.com/twrun/twrun/internal/kernel/protocol"
 )
 
 // Options say how to run a model. Each field is a flag of `twrun run`, and its zero value means the flag's

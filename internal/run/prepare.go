@@ -8,16 +8,17 @@ import (
 	"os"
 	"slices"
 
-	"github.com/twrun/twrun/internal/catalog"
-	"github.com/twrun/twrun/internal/event"
-	"github.com/twrun/twrun/internal/fabric"
-	"github.com/twrun/twrun/internal/job"
-	"github.com/twrun/twrun/internal/lp"
-	"github.com/twrun/twrun/internal/partfile"
-	"github.com/twrun/twrun/internal/protocol"
-	"github.com/twrun/twrun/internal/sim"
-	"github.com/twrun/twrun/internal/testbed"
-	"github.com/twrun/twrun/internal/units"
+	"github.com/twrun/twrun/internal/base/units"
+	"github.com/twrun/twrun/internal/driver"
+	"github.com/twrun/twrun/internal/driver/catalog"
+	"github.com/twrun/twrun/internal/driver/fabric"
+	"github.com/twrun/twrun/internal/driver/testbed"
+	"github.com/twrun/twrun/internal/kernel/event"
+	"github.com/twrun/twrun/internal/kernel/lp"
+	"github.com/twrun/twrun/internal/kernel/protocol"
+	"github.com/twrun/twrun/internal/kernel/sim"
+	"github.com/twrun/twrun/internal/run/partfile"
+	"github.com/twrun/twrun/internal/run/partition"
 	"github.com/twrun/twrun/numa"
 	"github.com/twrun/twrun/pinning"
 )
@@ -26,7 +27,7 @@ import (
 type Prepared struct {
 	Options Options
 	Model   *sim.Model
-	Job     *job.Job
+	Job     *driver.Job
 	Testbed testbed.Config // with that backend
 
 	watchers []Watcher
@@ -49,7 +50,7 @@ func (p *Prepared) prepare(definition *catalog.Definition, params []byte) (err e
 	if err := o.check(); err != nil {
 		return err
 	}
-	j := &job.Job{
+	j := &driver.Job{
 		Name: definition.Name, Site: definition.Site, Params: params, Inputs: catalog.Inputs{LPs: o.LPs}, Seed: o.Seed,
 		Protocol: o.Protocol, ProtocolSettings: o.Settings, HugePages: !o.NoHugePages, Profiles: o.Pprof,
 	}
@@ -151,7 +152,7 @@ func (p *Prepared) limitMemory() error {
 // divide shares the entities out, and links the LPs.
 func (p *Prepared) divide() (err error) {
 	o, j, lps := &p.Options, p.Job, len(p.Job.Plan.LPs)
-	if j.Owners, err = p.Model.Owners(lps); err != nil {
+	if j.Owners, err = partition.Owners(p.Model, lps); err != nil {
 		return err
 	}
 	j.Shape = fabric.Shape{

@@ -7,13 +7,13 @@ import (
 	"os"
 	"time"
 
-	"github.com/twrun/twrun/internal/drive"
-	"github.com/twrun/twrun/internal/job"
-	"github.com/twrun/twrun/internal/lp"
-	"github.com/twrun/twrun/internal/protocol"
-	"github.com/twrun/twrun/internal/results"
-	"github.com/twrun/twrun/internal/sim"
-	"github.com/twrun/twrun/internal/stats"
+	"github.com/twrun/twrun/internal/driver"
+	"github.com/twrun/twrun/internal/driver/realtime"
+	"github.com/twrun/twrun/internal/kernel/lp"
+	"github.com/twrun/twrun/internal/kernel/protocol"
+	"github.com/twrun/twrun/internal/kernel/results"
+	"github.com/twrun/twrun/internal/kernel/sim"
+	"github.com/twrun/twrun/internal/kernel/stats"
 	"github.com/twrun/twrun/pinning"
 	"github.com/twrun/twrun/reduce"
 )
@@ -99,7 +99,7 @@ func (r *Result) Seconds() float64 {
 }
 
 // sumUp merges the LPs' reports. The reason is the supervisor's, if it stopped the run.
-func (p *Prepared) sumUp(ending job.Ending, values *results.Values, reason StopReason, wall time.Duration) (*Result, error) {
+func (p *Prepared) sumUp(ending driver.Ending, values *results.Values, reason StopReason, wall time.Duration) (*Result, error) {
 	j, first := p.Job, ending.Reports[0]
 	r := &Result{
 		Model: j.Name, Protocol: j.Protocol, Backend: cmp.Or(p.Options.Backend, "shm"), LPs: len(ending.Reports), Seed: j.Seed,
@@ -114,7 +114,7 @@ func (p *Prepared) sumUp(ending job.Ending, values *results.Values, reason StopR
 		r.Reducer.Mode = "dedicated"
 	}
 	if p.onProcesses() {
-		r.PeakBytes = ending.ReducerBytes + drive.PeakBytes(os.Getpid())
+		r.PeakBytes = ending.ReducerBytes + realtime.PeakBytes(os.Getpid())
 	}
 	for _, note := range ending.Notes {
 		p.warn(note)

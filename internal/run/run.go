@@ -8,14 +8,14 @@ import (
 	"slices"
 	"time"
 
-	"github.com/twrun/twrun/internal/arena"
-	"github.com/twrun/twrun/internal/drive"
-	"github.com/twrun/twrun/internal/job"
-	"github.com/twrun/twrun/internal/launch"
-	"github.com/twrun/twrun/internal/protocol"
-	"github.com/twrun/twrun/internal/sequential"
-	"github.com/twrun/twrun/internal/stream"
-	"github.com/twrun/twrun/internal/testbed"
+	"github.com/twrun/twrun/internal/driver"
+	"github.com/twrun/twrun/internal/driver/process"
+	"github.com/twrun/twrun/internal/driver/realtime"
+	"github.com/twrun/twrun/internal/driver/testbed"
+	"github.com/twrun/twrun/internal/kernel/arena"
+	"github.com/twrun/twrun/internal/kernel/protocol"
+	"github.com/twrun/twrun/internal/kernel/sequential"
+	"github.com/twrun/twrun/internal/kernel/stream"
 )
 
 // ErrInput is matched by every error that comes of bad options, parameters or input files.
@@ -45,7 +45,7 @@ func (p *Prepared) Run(ctx context.Context) (*Result, error) {
 		return nil, Input(err)
 	}
 	if p.Options.Pprof != "" && !p.onProcesses() {
-		stop, err := launch.Profile(p.Options.Pprof, 0)
+		stop, err := process.Profile(p.Options.Pprof, 0)
 		if err != nil {
 			return nil, errors.Join(Input(err), outputs.close(false))
 		}
@@ -84,17 +84,17 @@ func (p *Prepared) onProcesses() bool {
 	return p.Job.Protocol != protocol.Sequential && p.Options.Backend != "testbed" && p.Options.Backend != "goroutines"
 }
 
-func (p *Prepared) start(sink *stream.Sink) (job.Running, error) {
+func (p *Prepared) start(sink *stream.Sink) (driver.Running, error) {
 	arena.NoHugePages.Store(!p.Job.HugePages)
 	switch {
 	case p.onProcesses():
-		return launch.Start(p.Job, sink)
+		return process.Start(p.Job, sink)
 	case p.Job.Protocol == protocol.Sequential:
 		config := p.Job.Machine(p.Model)
 		config.Virtual = p.Options.Backend == "testbed"
-		return drive.Sequential(sequential.New(config, sink), p.Job.Plan.LPs[0].CPU, p.Testbed.Profile.Event), nil
+		return realtime.Sequential(sequential.New(config, sink), p.Job.Plan.LPs[0].CPU, p.Testbed.Profile.Event), nil
 	case p.Options.Backend == "testbed":
 		return testbed.Start(p.Job, p.Model, sink, p.Testbed)
 	}
-	return drive.Goroutines(p.Job, p.Model, sink), nil
+	return realtime.Goroutines(p.Job, p.Model, sink), nil
 }

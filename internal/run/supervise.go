@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/twrun/twrun/internal/job"
-	"github.com/twrun/twrun/internal/sim"
-	"github.com/twrun/twrun/internal/stream"
+	"github.com/twrun/twrun/internal/driver"
+	"github.com/twrun/twrun/internal/kernel/sim"
+	"github.com/twrun/twrun/internal/kernel/stream"
 	"github.com/twrun/twrun/reduce"
 )
 
@@ -16,7 +16,7 @@ import (
 type Watcher struct {
 	Every time.Duration
 	// Look must not keep the snapshot.
-	Look func(elapsed time.Duration, s *job.Snapshot)
+	Look func(elapsed time.Duration, s *driver.Snapshot)
 
 	last time.Duration
 }
@@ -35,12 +35,12 @@ const (
 // supervisor waits for a run, and meanwhile stops it when it should, and says when it is stuck.
 type supervisor struct {
 	*Prepared
-	running job.Running
+	running driver.Running
 	sink    *stream.Sink
 	began   time.Time
 	reason  StopReason // why the supervisor stopped it, if it did
 
-	snapshot   job.Snapshot
+	snapshot   driver.Snapshot
 	gvt        float64
 	movedAt    time.Time // when gvt last changed
 	patience   time.Duration
@@ -49,13 +49,13 @@ type supervisor struct {
 	askedAt    time.Time   // when the run was asked to stop
 }
 
-func (s *supervisor) supervise(ctx context.Context) (job.Ending, error) {
+func (s *supervisor) supervise(ctx context.Context) (driver.Ending, error) {
 	lps := len(s.Job.Plan.LPs)
-	s.snapshot = job.Snapshot{ISVs: make([]reduce.ISV, lps), Activities: make([]sim.Activity, lps)}
+	s.snapshot = driver.Snapshot{ISVs: make([]reduce.ISV, lps), Activities: make([]sim.Activity, lps)}
 	s.activities, s.movedAt, s.patience = make([]sim.Activity, lps), time.Now(), stallAfter
 	s.steppedAt = slices.Repeat([]time.Time{s.movedAt}, lps)
 
-	var ending job.Ending
+	var ending driver.Ending
 	var err, stuck error
 	over := make(chan struct{})
 	go func() {

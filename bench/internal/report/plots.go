@@ -12,8 +12,8 @@ import (
 
 	"github.com/twrun/twrun/bench/internal/chart"
 	"github.com/twrun/twrun/bench/internal/sweep"
-	"github.com/twrun/twrun/internal/protocol"
-	"github.com/twrun/twrun/internal/units"
+	"github.com/twrun/twrun/internal/base/units"
+	"github.com/twrun/twrun/internal/kernel/protocol"
 )
 
 const (

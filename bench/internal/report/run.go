@@ -9,9 +9,9 @@ import (
 
 	"github.com/twrun/twrun/bench/internal/chart"
 	"github.com/twrun/twrun/bench/internal/sweep"
+	"github.com/twrun/twrun/internal/base/units"
 	"github.com/twrun/twrun/internal/cli"
-	"github.com/twrun/twrun/internal/protocol"
-	"github.com/twrun/twrun/internal/units"
+	"github.com/twrun/twrun/internal/kernel/protocol"
 )
 
 // timeline is one run as it is shown.

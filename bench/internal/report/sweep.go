@@ -14,7 +14,7 @@ import (
 	"unicode"
 
 	"github.com/twrun/twrun/bench/internal/sweep"
-	"github.com/twrun/twrun/internal/units"
+	"github.com/twrun/twrun/internal/base/units"
 )
 
 // study is a sweep as it is shown.

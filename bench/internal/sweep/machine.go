@@ -9,7 +9,7 @@ import (
 
 	"github.com/klauspost/cpuid/v2"
 
-	"github.com/twrun/twrun/internal/units"
+	"github.com/twrun/twrun/internal/base/units"
 	"github.com/twrun/twrun/numa"
 	"github.com/twrun/twrun/pinning"
 )

@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/twrun/twrun/internal/params"
-	"github.com/twrun/twrun/internal/protocol"
+	"github.com/twrun/twrun/internal/base/params"
+	"github.com/twrun/twrun/internal/kernel/protocol"
 )
 
 // Point is one setting of all the flags. It is run once in each round.

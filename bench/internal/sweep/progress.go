@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/twrun/twrun/internal/units"
+	"github.com/twrun/twrun/internal/base/units"
 )
 
 // progress tells of each run as it finishes, and keeps runs.csv nearly up to date.

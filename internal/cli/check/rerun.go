@@ -1,0 +1,180 @@
+package check
+
+import (
+	"math"
+	"slices"
+	"time"
+	"unsafe"
+
+	"github.com/twrun/twrun/internal/kernel/event"
+	"github.com/twrun/twrun/internal/kernel/sim"
+)
+
+type handlerFunc = func(m *sim.Machine, state, message unsafe.Pointer)
+
+// subject is one handler of one kind.
+type subject struct {
+	stage     Stage
+	kind      *sim.Kind
+	own, twin handlerFunc // from the two builds
+	calls     int
+}
+
+// outcome is everything that one call of a handler did.
+type outcome struct {
+	record int      // its index in the journal
+	state  []uint64 // the header too
+	sim.Changes
+	written []uint64 // what each of Writes holds afterwards, end to end
+	sends   []uint64 // whole events, the last first
+	output  []byte
+	halted  bool
+	fault   *sim.Fault
+}
+
+// rerunner stands between the sequential engine and a model's handlers. The engine sees each event run once.
+type rerunner struct {
+	model         *sim.Model
+	first, latest outcome
+	stage         Stage
+	events        uint64
+	opening       opening
+	finding       *Finding
+}
+
+// newRerunner replaces the model's handlers with ones that check them.
+func newRerunner(model, twin *sim.Model) *rerunner {
+	r := &rerunner{model: model, opening: opening{end: math.Inf(1)}}
+	for i, k := range model.Kinds {
+		s := &subject{stage: InEvent, kind: k, own: k.Handle, twin: twin.Kinds[i].Handle}
+		k.Handle = func(m *sim.Machine, _, _ unsafe.Pointer) {
+			r.events++
+			r.examine(m, s)
+			r.opening.note(m)
+		}
+		k.Start = r.wrap(InStart, k, k.Start, twin.Kinds[i].Start)
+		k.Finish = r.wrap(InFinish, k, k.Finish, twin.Kinds[i].Finish)
+	}
+	return r
+}
+
+func (r *rerunner) wrap(stage Stage, k *sim.Kind, own, twin func(*sim.Machine, unsafe.Pointer)) func(*sim.Machine, unsafe.Pointer) {
+	if own == nil {
+		return nil
+	}
+	s := &subject{
+		stage: stage, kind: k,
+		own:  func(m *sim.Machine, state, _ unsafe.Pointer) { own(m, state) },
+		twin: func(m *sim.Machine, state, _ unsafe.Pointer) { twin(m, state) },
+	}
+	return func(m *sim.Machine, _ unsafe.Pointer) {
+		m.Pool.At(0).Mark = k.Index // the journal takes a state's size from the kind of the event in hand
+		r.examine(m, s)
+	}
+}
+
+// A range over a small map comes out the same 7 times in 8, and some handlers are called only once. So the nth call
+// of a handler is rerun eagerReruns/n times, if it is quick.
+const (
+	eagerReruns = 128
+	eagerTime   = 20 * time.Millisecond
+)
+
+// examine runs the handler in hand, then its twin, then the handler again. It keeps the last if all agree.
+func (r *rerunner) examine(m *sim.Machine, s *subject) {
+	if r.finding != nil {
+		return
+	}
+	r.stage, m.Virtual = s.stage, true
+	s.calls++
+	r.first.take(m, s.kind, s.own)
+	r.first.undo(m)
+	d := r.retry(m, s, s.twin)
+	reruns, began := eagerReruns/s.calls, time.Time{}
+	if reruns > 1 {
+		began = time.Now()
+	}
+	for d == nil {
+		r.latest.undo(m)
+		d = r.retry(m, s, s.own)
+		if reruns--; d == nil && (reruns <= 0 || time.Since(began) > eagerTime) {
+			r.latest.keep(m)
+			return
+		}
+	}
+	r.latest.undo(m)
+	r.finding = newFinding(s.stage, *d, r.diagnose(m, s, d))
+	r.finding.locate(r.model, m.Entity, m.Now)
+	m.Stop()
+}
+
+// retry runs a handler, and compares what it did with the first outcome. The caller must undo or keep it.
+func (r *rerunner) retry(m *sim.Machine, s *subject, handler handlerFunc) *Difference {
+	r.latest.take(m, s.kind, handler)
+	return comparison{m, s.kind, &r.first, &r.latest}.difference()
+}
+
+// take runs a handler on the event in hand as an LP would, and notes all that it did.
+func (o *outcome) take(m *sim.Machine, k *sim.Kind, handler handlerFunc) {
+	words := sim.HeaderWords + k.State.Words
+	if !m.Journal.Fits(words) {
+		m.MakeRoom(words)
+	}
+	o.record = m.Save(m.Slot, m.Head, words)
+	m.Local, m.Charged, m.Logging = 0, 0, true
+	call(m, handler)
+	m.Logging = false
+
+	if o.halted, o.fault = m.Halting, nil; o.halted {
+		o.fault = m.Halts[len(m.Halts)-1].Fault
+	}
+	o.output, m.Out.Len = append(o.output[:0], m.Out.All()...), 0
+	m.Seal(o.record, false)
+	m.Inspect(m.Journal.At(o.record), &o.Changes)
+	o.state = append(o.state[:0], m.Head.Raw(words+1)...) // with a spare word, so that an empty state's address is inside
+	o.written, o.sends = o.written[:0], o.sends[:0]
+	for _, w := range o.Writes {
+		o.written = append(o.written, m.Store()[w.At:w.At+w.Words]...)
+	}
+	for slot := m.Local; slot != 0; slot = m.Pool.At(slot).Next {
+		o.sends = append(o.sends, m.Pool.At(slot).Raw(m.Pool.Stride)...)
+	}
+	o.sends = slices.Grow(o.sends, 1) // likewise for an empty message
+}
+
+func call(m *sim.Machine, handler handlerFunc) {
+	defer func() {
+		if value := recover(); value != nil {
+			m.Catch(value)
+		}
+	}()
+	handler(m, m.Head.State(), m.Pool.At(m.Slot).Message())
+}
+
+// header views the copy of the entity.
+func (o *outcome) header() *sim.Header { return (*sim.Header)(unsafe.Pointer(&o.state[0])) }
+
+// send views the copy of the ith event that was sent.
+func (o *outcome) send(i, stride int) *event.Event {
+	return (*event.Event)(unsafe.Pointer(&o.sends[len(o.sends)-(i+1)*stride]))
+}
+
+// undo rolls back the outcome, which must be the last one taken.
+func (o *outcome) undo(m *sim.Machine) {
+	if o.halted { // Restore looks for the halt under the key in hand, and a stop at the start has another
+		m.Halts[len(m.Halts)-1].Key = *m.Key()
+	}
+	m.Restore(m.Journal.At(o.record), m.Head)
+	for slot := m.Local; slot != 0; slot = m.Pool.At(slot).Next {
+		m.Cancel(slot)
+	}
+	m.Local, m.Journal.Tail = 0, m.Journal.Top
+	m.Tidy()
+}
+
+// keep commits it.
+func (o *outcome) keep(m *sim.Machine) {
+	m.Settle(m.Journal.At(o.record))
+	m.Journal.Tail = m.Journal.Top
+	m.Attention, m.Halting = o.halted, o.halted
+}

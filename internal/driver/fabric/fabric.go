@@ -1,0 +1,125 @@
+// Package fabric owns the layout of a run's shared memory, and gives each LP its links through it.
+//
+// All that an LP polls or is woken by lies in its own page-aligned region, which can be bound to its NUMA node.
+package fabric
+
+import (
+	"math/bits"
+	"os"
+	"slices"
+	"sync/atomic"
+
+	"github.com/twrun/twrun/internal/kernel/sim"
+	"github.com/twrun/twrun/reduce"
+	"github.com/twrun/twrun/shm"
+)
+
+// MaxLPs is the most LPs that a run can have.
+const MaxLPs = 512
+
+// Shape is all that the layout depends on.
+type Shape struct {
+	Successors  [][]int
+	RecordWords int
+	RingWords   int
+	Lookahead   float64
+	End         float64
+	Dedicated   bool // the reducer runs every cycle itself
+}
+
+// Predecessors returns, for each LP, those that may send to it, in ascending order.
+func (s *Shape) Predecessors() [][]int {
+	predecessors := make([][]int, len(s.Successors))
+	for from, successors := range s.Successors {
+		for _, to := range successors {
+			predecessors[to] = append(predecessors[to], from)
+		}
+	}
+	return predecessors
+}
+
+// Senders is the most LPs that send to any one.
+func (s *Shape) Senders() int {
+	return len(slices.MaxFunc(s.Predecessors(), func(a, b []int) int { return len(a) - len(b) }))
+}
+
+// SizeRings sets RingWords so that an LP's incoming rings take a small share of its memory limit.
+func (s *Shape) SizeRings(memory int64) {
+	const most = 16 << 10 // words; a larger ring only leaves the cache
+	words := min(int(min(memory/16, 1<<20))/8/max(s.Senders(), 1), most)
+	s.RingWords = 1 << bits.Len(uint(max(words/2, 2*s.RecordWords, 64)))
+}
+
+// porch is the start of an LP's region.
+type porch struct {
+	bell     shm.Bell
+	knocks   [MaxLPs / 64]atomic.Uint64 // the senders whose rings may have something, when there are too many to poll
+	_        [shm.CacheLine - MaxLPs/8]byte
+	activity sim.Activity
+}
+
+// Fabric is one process's view of the shared memory.
+type Fabric struct {
+	Shape
+	Board *reduce.Board
+	// Reducer wakes a reducer that shares a core.
+	Reducer      *shm.Bell
+	predecessors [][]int
+	regions      [][]byte
+	porches      []*porch
+}
+
+func wholePages(bytes int) int {
+	page := os.Getpagesize()
+	return (bytes + page - 1) / page * page
+}
+
+func (s *Shape) commonSize() int {
+	return wholePages(shm.Size[shm.Bell](1) + reduce.BoardSize(len(s.Successors)))
+}
+
+func (s *Shape) regionSize(senders int) int {
+	return wholePages(shm.Size[porch](1) + senders*shm.RingSize(s.RingWords))
+}
+
+// Size is how much memory the run shares.
+func (s *Shape) Size() int {
+	size := s.commonSize()
+	for _, senders := range s.Predecessors() {
+		size += s.regionSize(len(senders))
+	}
+	return size
+}
+
+// New returns a view of memory of the shape's size.
+func New(shape Shape, memory []byte) *Fabric {
+	f := &Fabric{Shape: shape, predecessors: shape.Predecessors()}
+	bell, board := shm.View[shm.Bell](memory, 1)
+	f.Reducer = &bell[0]
+	f.Board = reduce.NewBoard(board, reduce.Config{
+		Successors: shape.Successors, Lookahead: shape.Lookahead, End: shape.End,
+		Changed: func(lp int) { f.porches[lp].bell.Ring() },
+	})
+	memory = memory[shape.commonSize():]
+	for _, senders := range f.predecessors {
+		size := shape.regionSize(len(senders))
+		porches, _ := shm.View[porch](memory, 1)
+		f.regions, f.porches, memory = append(f.regions, memory[:size]), append(f.porches, &porches[0]), memory[size:]
+	}
+	return f
+}
+
+// Region returns the memory that belongs on an LP's node.
+func (f *Fabric) Region(lp int) []byte { return f.regions[lp] }
+
+// Bell returns the bell on which an LP sleeps.
+func (f *Fabric) Bell(lp int) *shm.Bell { return &f.porches[lp].bell }
+
+// Activity returns where an LP shows the event that it is running.
+func (f *Fabric) Activity(lp int) *sim.Activity { return &f.porches[lp].activity }
+
+// ring returns the memory of a link.
+func (f *Fabric) ring(from, to int) []byte {
+	i, _ := slices.BinarySearch(f.predecessors[to], from)
+	return f.regions[to][shm.Size[porch](1)+i*shm.RingSize(f.RingWords):]
+}

@@ -1,0 +1,138 @@
+// Package realtime owns the loops that run the step machines against the real clock, and how they wait.
+// Pinned processes and goroutines share them.
+package realtime
+
+import (
+	"io"
+	"runtime"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/twrun/twrun/internal/driver"
+	"github.com/twrun/twrun/internal/driver/fabric"
+	"github.com/twrun/twrun/internal/kernel/lp"
+	"github.com/twrun/twrun/internal/kernel/sim"
+	"github.com/twrun/twrun/shm"
+)
+
+const (
+	// spinSeconds is how long a waiting LP keeps looking before it sleeps. Waking costs tens of microseconds.
+	spinSeconds = 300e-6
+	// napSeconds is the longest sleep, so that an idle LP still sends its watermarks.
+	napSeconds = 20e-3
+	// turnSeconds is how long a busy LP keeps a core that it shares. A switch costs microseconds, and a longer turn rollbacks.
+	turnSeconds = 100e-6
+)
+
+type wallClock struct{ epoch time.Time }
+
+func (c wallClock) Now() float64 { return float64(time.Since(c.epoch)) * 1e-9 }
+
+func duration(seconds float64) time.Duration { return time.Duration(seconds * 1e9) }
+
+// Host is what differs between a process and a goroutine.
+type Host struct {
+	// Sleep waits on a bell.
+	Sleep func(*shm.Bell, time.Duration)
+	// Yield gives the core to another LP. It is nil if the LP has a core to itself.
+	Yield func()
+	// Started and Stopped are called around the simulating. Either may be nil.
+	Started func()
+	Stopped func() lp.Process
+	// Abandoned says that the run has been killed. It may be nil.
+	Abandoned func() bool
+}
+
+// YieldCPU lets another process on this core run.
+func YieldCPU() { _, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0) }
+
+// LP runs one LP to its end.
+func LP(j *driver.Job, model *sim.Model, f *fabric.Fabric, index int, stream io.Writer, host Host) error {
+	clock := wallClock{time.Now()}
+	config, err := j.Config(model, index, f.Port(index), clock, stream)
+	if err != nil {
+		return err
+	}
+	config.Machine.Activity = f.Activity(index)
+	l := lp.New(config)
+	defer l.Close()
+
+	bell, armed, idleSince, turnEnds := f.Bell(index), false, -1.0, 0.0
+	wait, over := l.Step()
+	if host.Started != nil {
+		host.Started()
+	}
+	for ; !over; wait, over = l.Step() {
+		config.Machine.Activity.Pulse++
+		if host.Abandoned != nil && host.Abandoned() {
+			return nil
+		}
+		if wait == 0 {
+			if idleSince = -1; armed {
+				bell.Disarm()
+				armed = false
+			}
+		} else if now := clock.Now(); idleSince < 0 {
+			idleSince = now
+		} else if armed { // and the step since then found nothing
+			host.Sleep(bell, duration(min(wait, napSeconds)))
+			armed = false
+			continue
+		} else if now-idleSince > spinSeconds && wait > spinSeconds/4 {
+			bell.Arm()
+			armed = true
+			continue
+		}
+		if host.Yield != nil && (wait > 0 || clock.Now() > turnEnds) {
+			host.Yield()
+			turnEnds = clock.Now() + turnSeconds
+		}
+	}
+	f.Reducer.Ring()
+	var process lp.Process
+	if host.Stopped != nil {
+		process = host.Stopped()
+	}
+	return l.Finish(process)
+}
+
+// Reducer runs the reducer until the run is over.
+func Reducer(j *driver.Job, f *fabric.Fabric, host Host) {
+	clock, reducer := wallClock{time.Now()}, j.NewReducer(f.Board)
+	for host.Abandoned == nil || !host.Abandoned() {
+		if !f.Dedicated {
+			f.Reducer.Arm()
+		}
+		switch wait, over := reducer.Step(clock.Now()); {
+		case over:
+			return
+		case wait > 0:
+			host.Sleep(f.Reducer, duration(wait))
+		case host.Yield != nil:
+			host.Yield()
+		}
+	}
+}
+
+// Look updates a snapshot from the shared memory.
+func Look(f *fabric.Fabric, s *driver.Snapshot) {
+	f.Board.Read(0, &s.OSV)
+	f.Board.Survey(s.ISVs)
+	for i := range s.Activities {
+		s.Activities[i] = f.Activity(i).Peek()
+	}
+}
+
+// Interrupt asks a run to stop at a GVT.
+func Interrupt(f *fabric.Fabric) {
+	f.Board.Interrupt()
+	f.Reducer.Ring()
+}
+
+// Mallocs returns how many objects this process has allocated on the Go heap.
+func Mallocs() uint64 {
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return stats.Mallocs
+}

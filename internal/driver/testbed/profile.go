@@ -1,0 +1,90 @@
+package testbed
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/twrun/twrun/internal/kernel/lp"
+)
+
+// Profile is what things cost on a simulated machine, in seconds.
+type Profile struct {
+	Event       float64 // running an event, besides the Work that its handler asks for
+	Save        float64 // saving its entity's state, and collecting that later
+	Undo        float64 // rolling one event back
+	Send        float64 // a message to another LP, at the sender
+	Antimessage float64 // likewise
+	Receive     float64 // either, at the receiver
+	Latency     float64 // of a link
+	Exchange    float64 // an LP's turn between quanta; it falls between sending and receiving
+	Cycle       float64 // a reduction, besides its reading
+	Read        float64 // reading one ISV in it
+	Feedback    float64 // from an LP's publishing to its reading the OSV, with a dedicated reducer
+	Quantum     int     // if not 0, the events between exchanges
+}
+
+var profiles = map[string]Profile{
+	// A present-day server. docs/testing.md has the calibration.
+	"server": {
+		Event: 36e-9, Save: 9e-9, Undo: 100e-9, Send: 45e-9, Antimessage: 45e-9, Receive: 50e-9,
+		Latency: 230e-9, Exchange: 700e-9, Cycle: 600e-9, Read: 60e-9, Feedback: 300e-9,
+	},
+	// The thesis's Sparc 2 workstations, Ethernet and reduction network. docs/models/workload.md has the reasoning.
+	"cluster1995": {
+		Event: 10e-6, Save: 5e-6, Undo: 150e-6, Send: 1e-3, Antimessage: 1e-3, Receive: 400e-6,
+		Latency: 100e-6, Exchange: 5e-6, Cycle: 5e-6, Feedback: 10e-6, Quantum: 1,
+	},
+	// The thesis's chapter 7, with a second for its unit. Nothing is free, or virtual time could stand still.
+	// A rollback takes an exchange of its own, so an antimessage is that much cheaper: as in the proofs, a message
+	// that follows one antimessage and one event then comes in time to end a wait of the same length.
+	"unit": {Event: 1, Antimessage: 1 - 2e-6, Exchange: 1e-6, Cycle: 1e-7, Feedback: 1e-6, Quantum: 1},
+}
+
+func (p *Profile) costs() map[string]*float64 {
+	return map[string]*float64{
+		"event": &p.Event, "save": &p.Save, "undo": &p.Undo, "send": &p.Send, "antimessage": &p.Antimessage,
+		"receive": &p.Receive, "latency": &p.Latency, "exchange": &p.Exchange, "cycle": &p.Cycle, "read": &p.Read,
+		"feedback": &p.Feedback,
+	}
+}
+
+func names[V any](m map[string]V) string { return strings.Join(slices.Sorted(maps.Keys(m)), ", ") }
+
+// ParseProfile reads a profile's name and changes to it, as in "server,latency=2us". Changes alone apply to the
+// model's default, which has the same form and may be empty.
+func ParseProfile(text, modelDefault string) (Profile, error) {
+	profile := profiles["server"]
+	for item := range strings.SplitSeq(modelDefault+","+text, ",") {
+		name, value, isChange := strings.Cut(strings.TrimSpace(item), "=")
+		if !isChange {
+			named, ok := profiles[name]
+			if ok {
+				profile = named
+			} else if name != "" {
+				return profile, fmt.Errorf("unknown cost profile %q: choose from %s", name, names(profiles))
+			}
+			continue
+		}
+		cost, ok := profile.costs()[name]
+		if !ok {
+			return profile, fmt.Errorf("unknown cost %q: choose from %s", name, names(profile.costs()))
+		}
+		duration, err := time.ParseDuration(value)
+		if err != nil || duration < 0 || duration > time.Hour {
+			return profile, fmt.Errorf("cost %s is %q, but must be a duration from 0 to 1h, such as 2us", name, value)
+		}
+		*cost = duration.Seconds()
+	}
+	profile.Exchange, profile.Cycle = cmp.Or(profile.Exchange, 1e-9), cmp.Or(profile.Cycle, 1e-9)
+	return profile, nil
+}
+
+// spent is what an LP's work so far has cost.
+func (p *Profile) spent(c *lp.Counters) float64 {
+	return p.Event*float64(c.Executed+c.Coasted) + p.Save*float64(c.Executed-c.Unsaved) + p.Undo*float64(c.RolledBack) +
+		p.Send*float64(c.Messages) + p.Antimessage*float64(c.Antimessages) + p.Receive*float64(c.Received)
+}

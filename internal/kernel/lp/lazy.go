@@ -1,0 +1,54 @@
+package lp
+
+import (
+	"github.com/twrun/twrun/internal/kernel/arena"
+	"github.com/twrun/twrun/internal/kernel/event"
+)
+
+// lazy is lazy cancellation. A message to another LP whose cause was undone stands until the LP has passed that
+// cause again. If the cause has then sent the very same message, neither it nor an antimessage need go.
+type lazy struct {
+	held       event.Heap             // by the key of the cause
+	candidates arena.List[event.Slot] // those that the event in hand sent last time
+}
+
+func (z *lazy) init() {
+	z.held.List, z.candidates = arena.MakeList[event.Keyed](16), arena.MakeList[event.Slot](16)
+}
+
+// cancelOvertaken cancels the held messages whose causes are before a key, and so have not come again.
+func (l *LP) cancelOvertaken(key *event.Key) {
+	for l.lazy.held.Due(key) {
+		l.cancel(event.Slot(l.lazy.held.Take().Ref))
+	}
+}
+
+func (l *LP) gatherCandidates(key *event.Key) {
+	l.cancelOvertaken(key)
+	for after := key.Successor(); l.lazy.held.Due(&after); {
+		l.lazy.candidates.Push(event.Slot(l.lazy.held.Take().Ref))
+	}
+}
+
+// spare lets a new message take over the ticket of an identical candidate, and reports whether there was one.
+func (l *LP) spare(slot event.Slot) bool {
+	e, candidates := l.m.Pool.At(slot), &l.lazy.candidates
+	for i, old := range candidates.All() {
+		if candidate := l.m.Pool.At(old); l.m.Same(e, candidate) {
+			e.SetTicket(candidate.Ticket())
+			candidate.SetTicket(0)
+			l.forget(old)
+			last := candidates.Pop()
+			candidates.Items[i] = last
+			l.Spared++
+			return true
+		}
+	}
+	return false
+}
+
+func (l *LP) cancelCandidates() {
+	for l.lazy.candidates.Len > 0 {
+		l.cancel(l.lazy.candidates.Pop())
+	}
+}

@@ -1,0 +1,121 @@
+package lp
+
+import (
+	"github.com/twrun/twrun/internal/kernel/arena"
+	"github.com/twrun/twrun/internal/kernel/event"
+	"github.com/twrun/twrun/internal/kernel/sim"
+)
+
+// periodicSaving saves an entity's state only at every so many of its events (thesis 6.3.8). A rollback to an event
+// in between starts from the last saved state and coasts forward: it runs the events again, and sends nothing.
+//
+// When a saved state commits it moves to base, and the events since stay on the entity's trail, so that an idle
+// entity does not hold up fossil collection. Kinds with timers or containers always save: what their handlers did
+// to those cannot be done twice, and is saved by the change anyway.
+type periodicSaving struct {
+	every  int
+	base   arena.Array[uint64] // laid out like the states themselves
+	trails arena.Array[trail]  // by place, divided by the least size of an entity
+	stale  arena.List[uint32]  // the places of entities whose fixed state is yet to be rebuilt
+	path   arena.List[event.Slot]
+}
+
+type trail struct {
+	first, last event.Slot // the committed events since base, chained by Next
+	credit      uint32     // how many more events may go unsaved
+	kind        uint8
+	stale       bool
+}
+
+func (c *periodicSaving) init(m *sim.Machine, every int) {
+	if c.every = every; every > 1 {
+		c.base, c.trails = arena.Make[uint64](m.StateWords()), arena.Make[trail](m.StateWords()/sim.HeaderWords+1)
+		c.stale, c.path = arena.MakeList[uint32](64), arena.MakeList[event.Slot](64)
+	}
+}
+
+func (c *periodicSaving) trail(place uint32) *trail {
+	return &c.trails.Items[int(place)/sim.HeaderWords]
+}
+
+// skip reports whether an entity's next event may go without saving its state.
+func (c *periodicSaving) skip(kind *sim.Kind, place uint32) bool {
+	if c.every <= 1 || kind.State.Handles {
+		return false
+	}
+	t := c.trail(place)
+	if t.kind = uint8(kind.Index); t.credit == 0 {
+		t.credit = uint32(c.every - 1)
+		return false
+	}
+	t.credit--
+	return true
+}
+
+// undone notes that a record has been restored. Unless it held the state, the entity is stale.
+func (c *periodicSaving) undone(place uint32, r *sim.Record) {
+	t := c.trail(place)
+	if r.Light() && !t.stale {
+		c.stale.Push(place)
+	}
+	t.credit, t.stale = 0, r.Light()
+}
+
+// committed takes over the event of a committed record.
+func (c *periodicSaving) committed(m *sim.Machine, r *sim.Record) {
+	e := m.Pool.At(r.Slot)
+	if m.Model.Kinds[e.Kind()].State.Handles {
+		m.Pool.Free(r.Slot)
+		return
+	}
+	place := m.Place(e)
+	t := c.trail(place)
+	if r.Light() {
+		m.Pool.At(t.last).Next = r.Slot
+	} else {
+		copy(c.base.Items[place:], r.Saved().Raw(m.Route(e).Words()))
+		for t.first != 0 {
+			slot := t.first
+			t.first = m.Pool.At(slot).Next
+			m.Pool.Free(slot)
+		}
+		t.first = r.Slot
+	}
+	t.last, e.Next = r.Slot, 0
+}
+
+// coastForward rebuilds the state of every stale entity.
+func (l *LP) coastForward() {
+	c, m := &l.saving, &l.m
+	for c.stale.Len > 0 {
+		place := c.stale.Pop()
+		t, h := c.trail(place), m.Header(place)
+		if !t.stale {
+			continue
+		}
+		header, words := *h, sim.HeaderWords+m.Model.Kinds[t.kind].State.Words
+		r := m.Journal.Latest(h)
+		for ; r != nil && r.Light(); r = m.Journal.Latest(r.Saved()) {
+			c.path.Push(r.Slot)
+		}
+		coasted := l.Coasted
+		if r != nil {
+			copy(h.Raw(words), r.Saved().Raw(words))
+			c.path.Push(r.Slot)
+		} else {
+			copy(h.Raw(words), c.base.Items[place:])
+			for slot := t.first; slot != 0; slot = m.Pool.At(slot).Next {
+				l.coast(slot, h)
+			}
+		}
+		for c.path.Len > 0 {
+			l.coast(c.path.Pop(), h)
+		}
+		*h, t.stale, t.credit = header, false, uint32(c.every)-uint32(l.Coasted-coasted)
+	}
+}
+
+func (l *LP) coast(slot event.Slot, h *sim.Header) {
+	l.Coasted++
+	l.m.Replay(slot, h)
+}

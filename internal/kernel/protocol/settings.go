@@ -1,0 +1,72 @@
+package protocol
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/twrun/twrun/internal/base/params"
+)
+
+// Settings are the protocols' own flags. A zero field means its default.
+type Settings struct {
+	M1          string        `flag:"m1" oneof:"eta,i,ii,iii,iv,v,vi,vii,viii,ix,x" help:"npsi: the mapping that gives the error potential (default eta)"`
+	M2          string        `flag:"m2" oneof:"linear,threshold,max" help:"zeta, npsi: how the error potential slows an LP (default linear)"`
+	EPThreshold float64       `flag:"ep-threshold" min:"0" help:"with --m2 threshold, the error potential above which an LP stops (default four quanta's worth)"`
+	EPDelay     time.Duration `flag:"ep-delay" min:"0" help:"with --m2 max, the delay per event at the greatest error potential (default one event's time)"`
+
+	Risk          string  `flag:"risk" oneof:"full,limited,none" help:"whether messages that may be wrong are sent (default full)"`
+	RiskThreshold float64 `flag:"risk-threshold" min:"0" help:"with --risk limited, the error potential in virtual time above which messages are held (default one quantum's worth)"`
+
+	Forecaster         string  `flag:"forecaster" oneof:"mean,smoothing,median,arima" help:"padoc: how the next message's time is forecast (default mean)"`
+	ForecastConfidence float64 `flag:"forecast-confidence" min:"0" max:"0.999" help:"padoc: the trust in a forecast (default 0.9, or for arima by its portmanteau test)"`
+	TimeWindow         float64 `flag:"time-window" min:"0" help:"window: how far beyond GVT events may run, in virtual time (default adaptive)"`
+	PenaltyWeight      float64 `flag:"penalty-weight" min:"0" max:"1e6" help:"penalty: the events' time that an LP sits out for each event undone (default 4)"`
+	RiskEvents         int     `flag:"risk-events" min:"0" help:"breathing: the events beyond GVT whose messages are sent at once (default four quanta)"`
+}
+
+// Check reports a setting that is out of range, or that the protocol would ignore. The name may be Sequential.
+func Check(name string, s Settings) error {
+	e, ok := find(name)
+	if !ok && name != Sequential {
+		return fmt.Errorf("unknown protocol %q: choose from %s", name, strings.Join(Names(), ", "))
+	}
+	if err := params.Check(&s); err != nil {
+		return err
+	}
+	for field, value := range reflect.ValueOf(s).Fields() {
+		if flag := field.Tag.Get("flag"); !value.IsZero() && !slices.Contains(e.flags, flag) {
+			return fmt.Errorf("--%s does nothing under --protocol %s: leave it out, or choose %s", flag, name, readers(flag))
+		}
+	}
+	switch {
+	case s.EPThreshold != 0 && s.M2 != "threshold":
+		return errors.New("--ep-threshold needs --m2 threshold")
+	case s.EPThreshold != 0 && s.M1 == "viii":
+		return errors.New("--ep-threshold does nothing with --m1 viii, whose error potential is 0 or infinite: leave it out")
+	case s.EPDelay != 0 && s.M2 != "max":
+		return errors.New("--ep-delay needs --m2 max")
+	case s.RiskThreshold != 0 && s.Risk != "limited":
+		return errors.New("--risk-threshold needs --risk limited")
+	case s.RiskEvents != 0 && s.Risk == "none":
+		return errors.New("--risk-events does nothing with --risk none, which holds every message: leave one out")
+	}
+	return nil
+}
+
+// readers lists the protocols that read a flag.
+func readers(flag string) string {
+	var names []string
+	for _, e := range table {
+		if slices.Contains(e.flags, flag) {
+			names = append(names, e.name)
+		}
+	}
+	if len(names) == 1 {
+		return names[0]
+	}
+	return "one of " + strings.Join(names, ", ")
+}

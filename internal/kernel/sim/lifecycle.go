@@ -1,0 +1,139 @@
+package sim
+
+import (
+	"math"
+	"unsafe"
+
+	"github.com/twrun/twrun/internal/kernel/event"
+	"github.com/twrun/twrun/internal/kernel/random"
+	"github.com/twrun/twrun/internal/kernel/stats"
+	"github.com/twrun/twrun/internal/kernel/stream"
+)
+
+// entities yields this machine's entities in the order of their ids.
+func (m *Machine) entities(yield func(uint32, *Header) bool) {
+	place := uint32(0)
+	for i, k := range m.Model.Kinds {
+		for id := k.First; id < k.First+k.Count; id++ {
+			if m.Owners != nil && m.places.Items[id] >= remote {
+				continue
+			}
+			if !yield(id, m.Header(place)) {
+				return
+			}
+			place += m.routes[i].words
+		}
+	}
+}
+
+// Start seeds every entity and runs its start handler. After each it calls after, which must take Out and Remote.
+// Start handlers come before all events, in the order of their entities, and are never undone.
+func (m *Machine) Start(after func()) {
+	m.phase = starting
+	defer func() { m.phase = running }()
+	k := m.Model.Kinds[0]
+	for id, h := range m.entities {
+		if id >= k.First+k.Count {
+			k = m.Model.KindOf(id)
+		}
+		h.Random = random.New(m.Seed, id)
+		m.started++
+		if k.Start == nil {
+			continue
+		}
+		m.visit(k.Start, event.Key{Sender: id, Entity: id}, 0, h)
+		after()
+		if m.Halting && m.Halts[len(m.Halts)-1].Fault != nil {
+			break
+		}
+		if m.Halting = false; len(m.Halts) > 1 {
+			m.Halts = m.Halts[:1] // stops at the start are all alike
+		}
+	}
+	m.Attention, m.Halting, m.Overflowed = false, false, false
+}
+
+func (m *Machine) visit(handler func(*Machine, unsafe.Pointer), key event.Key, now float64, h *Header) {
+	defer func() {
+		if value := recover(); value != nil {
+			m.Catch(value)
+		}
+	}()
+	m.Pool.At(0).Key = key
+	m.Begin(0, &event.Event{Key: event.Key{Time: now, Entity: key.Entity}}, h)
+	handler(m, h.State())
+}
+
+// Share is one machine's part of the result.
+type Share struct {
+	Digest   uint64 // of its final states
+	Totals   []stats.Total
+	Waiting  int // events that never ran
+	Halt     *Halt
+	Entities int
+}
+
+// Merge adds another machine's share.
+func (s *Share) Merge(o Share) {
+	s.Digest, s.Waiting, s.Entities = s.Digest+o.Digest, s.Waiting+o.Waiting, s.Entities+o.Entities
+	for i, total := range o.Totals {
+		s.Totals[i].Merge(total)
+	}
+	// A stop does not hide the failure of a finish handler.
+	if o.Halt != nil && (s.Halt == nil || s.Halt.Fault == nil || o.Halt.Fault != nil && o.Halt.Key.Before(&s.Halt.Key)) {
+		s.Halt = o.Halt
+	}
+}
+
+// Finish sums up a machine whose events before horizon, and no others, have run. The run ended at time end.
+// Unless it failed, the finish handlers run, and emit gets their output under keys that follow all events.
+func (m *Machine) Finish(horizon event.Key, end float64, failed bool, emit func(key *event.Key, chunks []byte)) Share {
+	m.Logging, m.Activity.Entity = false, Idle
+	share := Share{Waiting: m.Waiting(), Entities: m.owned}
+	if halt := m.FirstHalt(); halt != nil && halt.Key.Before(&horizon) {
+		share.Halt = new(*halt)
+	}
+	m.Halts = m.Halts[:0]
+	m.phase = finishing
+	k := m.Model.Kinds[0]
+	for id, h := range m.entities {
+		if id >= k.First+k.Count {
+			k = m.Model.KindOf(id)
+		}
+		if start := event.Horizon(0); !failed || !horizon.Before(&start) { // or else which entities started depends on placement
+			share.Digest += m.hashState(k, id, h)
+		}
+		if k.Finish == nil || failed {
+			continue
+		}
+		horizon.Entity = id
+		m.visit(k.Finish, horizon, end, h)
+		key := stream.FinishKey(end, id)
+		if m.Activity.Entity = Idle; m.Out.Len > 0 {
+			emit(&key, m.Out.All())
+			m.Out.Len = 0
+		}
+		if failed = m.Halting; failed {
+			share.Halt = &Halt{key, m.Halts[0].Fault}
+		}
+	}
+	share.Totals = m.stats.Totals()
+	return share
+}
+
+func (m *Machine) hashState(k *Kind, id uint32, h *Header) uint64 {
+	sum := random.Mix(uint64(id), uint64(h.Random))
+	for i, word := range h.Raw(HeaderWords + k.State.Words)[HeaderWords:] {
+		sum = random.Mix(sum, word&k.State.Mask[i])
+	}
+	for _, c := range k.State.Containers {
+		sum = random.Mix(sum, math.MaxUint64)
+		m.Elements(h.State(), c, func(p unsafe.Pointer) {
+			sum = random.Mix(sum, 1)
+			for i := range c.Element.Words {
+				sum = random.Mix(sum, c.Element.Word(p, i))
+			}
+		})
+	}
+	return sum
+}

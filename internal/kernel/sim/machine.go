@@ -1,0 +1,315 @@
+package sim
+
+import (
+	"math"
+	"math/rand/v2"
+	"time"
+	"unsafe"
+
+	"github.com/twrun/twrun/internal/kernel/arena"
+	"github.com/twrun/twrun/internal/kernel/event"
+	"github.com/twrun/twrun/internal/kernel/random"
+	"github.com/twrun/twrun/internal/kernel/stats"
+)
+
+// Header is the engine's part of an entity's state. The model's part follows it in memory.
+type Header struct {
+	Random random.Stream
+	Time   float64 // of its latest event
+	Sends  uint32  // how many events it has sent at that time
+	Last   uint32  // the journal position of its latest event
+}
+
+// HeaderWords is the size of a Header.
+const HeaderWords = int(unsafe.Sizeof(Header{}) / 8)
+
+// State returns the address of the model's part.
+func (h *Header) State() unsafe.Pointer { return unsafe.Add(unsafe.Pointer(h), HeaderWords*8) }
+
+// Raw views the header and the state as n words.
+func (h *Header) Raw(n int) []uint64 { return unsafe.Slice((*uint64)(unsafe.Pointer(h)), n) }
+
+// Activity is the event that a machine began last. A watchdog reads it unsynchronised, only to word a warning.
+type Activity struct {
+	Time   float64
+	Entity uint32
+	Pulse  uint64 // changes whenever the machine's driver comes round
+}
+
+// Peek copies an activity that is being written.
+//
+//go:norace
+func (a *Activity) Peek() Activity { return *a }
+
+// Idle is the Activity.Entity of a machine that is not running handlers, and so cannot be stuck in one.
+const Idle = math.MaxUint32
+
+// MaxStateWords is as much state as one machine can address.
+const MaxStateWords = 1 << 31
+
+// remote marks an entry of Machine.places that holds an LP's number and not a place.
+const remote = MaxStateWords
+
+// Route is what the event loop needs to know of a kind, close together.
+type Route struct {
+	Handle       func(m *Machine, state, message unsafe.Pointer)
+	mask         []uint64 // of the message
+	first, count uint32   // the ids of this machine's entities of the kind if they are one block; else none
+	base         uint32   // the place of the first of them
+	words        uint32   // of header and state
+}
+
+// Words returns the size of an entity's header and state.
+func (r *Route) Words() int { return int(r.words) }
+
+// Config sets up a Machine.
+type Config struct {
+	Model    *Model
+	Owners   []uint16 // the LP of every entity; nil if this machine has them all
+	LP       int
+	Seed     uint64
+	Memory   int64     // the limit that the user set, in bytes
+	Slack    int64     // how far a handler may go over it before it is stopped
+	Virtual  bool      // Work is charged, not spun
+	Activity *Activity // may be nil
+}
+
+// Machine holds a share of the entities and their pending events, and runs their handlers.
+type Machine struct {
+	// Now is the time of the event in hand, Entity its receiver and Head that entity's header.
+	Now    float64
+	Entity uint32
+	depth  uint32
+	Head   *Header
+	// Index is the entity's index within its kind. The caller of a handler sets it.
+	Index int
+	// Local chains the events that the handler has sent to this machine.
+	Local event.Slot
+	// Slot is the event in hand. Start and finish handlers have their key in slot 0.
+	Slot event.Slot
+	// Remote chains those sent to others. Next to Local, both would be read in one load, which stalls on their stores.
+	Remote event.Slot
+	// Attention says that the handler did more than change its fixed state and send.
+	Attention bool
+	// Halting says that it stopped the run or failed.
+	Halting bool
+	// Overflowed says that it failed for want of memory, which speculation may have taken.
+	Overflowed bool
+	// Logging says that whatever a handler does goes in the Journal, so that it can be undone.
+	Logging bool
+	linked  bool // the model declares links
+	phase   phase
+
+	lookahead float64
+	routes    []Route
+	states    unsafe.Pointer
+	places    arena.Array[uint32] // for each entity its place, or remote and its LP; empty without Owners
+	Pool      event.Pool
+	Queue     event.Queue
+	Journal   Journal
+	Config
+
+	// Out is what the handler has written, as stream chunks.
+	Out arena.List[byte]
+	// Halts lists the executed events that stopped the run or failed.
+	Halts []Halt
+	// Extra is memory that the machine's owner holds, which counts against the limit too.
+	Extra int64
+	// Charged is the Work, in seconds, that a Virtual machine did not spin.
+	Charged float64
+	// Doomed tells a handler whether its event is sure to be undone. It may be nil.
+	Doomed func() bool
+	// Rand draws from the stream of the entity in hand.
+	Rand *rand.Rand
+
+	effects    effects
+	store      store
+	stats      stats.Table
+	stateWords arena.Array[uint64]
+	owned      int // entities
+	started    int
+	cancelled  int // entries in the queue that only wait to be dropped
+	parked     int
+	scratch    []uint64 // takes the messages of a replayed event
+}
+
+type phase uint8
+
+const (
+	running phase = iota
+	starting
+	replaying
+	finishing
+)
+
+// Init readies a machine. It must not be copied afterwards.
+func (m *Machine) Init(c Config) {
+	if c.Activity == nil {
+		c.Activity = new(Activity)
+	}
+	m.Config, m.lookahead, m.linked = c, c.Model.Lookahead, c.Model.linkStart != nil
+	m.Rand = rand.New(source{m})
+	m.Halts = make([]Halt, 0, 16)
+	m.Out = arena.MakeList[byte](1024)
+	m.scratch = make([]uint64, c.Model.MessageWords()+1)
+	m.Pool.Init(c.Model.MessageWords(), func() { m.need(0) })
+	m.store.init()
+	m.Journal.init()
+	m.effects.heap.List = arena.MakeList[event.Keyed](32)
+	types := make([]stats.Type, len(c.Model.Statistics))
+	for i, s := range c.Model.Statistics {
+		types[i] = s.Type
+	}
+	m.stats.Init(types)
+	m.layOut()
+	m.Queue.Init(&m.Pool, m.states)
+}
+
+// layOut gives each of this machine's entities a place, in the order of their ids.
+func (m *Machine) layOut() {
+	m.places = arena.Make[uint32](len(m.Owners))
+	place := uint32(0)
+	for _, k := range m.Model.Kinds {
+		r := Route{Handle: k.Handle, mask: k.Message.Mask, base: place, words: uint32(HeaderWords + k.State.Words)}
+		for i := range k.Count {
+			if m.Owners != nil {
+				if lp := m.Owners[k.First+i]; int(lp) != m.LP {
+					m.places.Items[k.First+i] = remote | uint32(lp)
+					continue
+				}
+				m.places.Items[k.First+i] = place
+			}
+			if place == r.base {
+				r.first = k.First + i
+			}
+			if k.First+i == r.first+r.count {
+				r.count++
+			}
+			place += r.words
+			m.owned++
+		}
+		if r.count*r.words != place-r.base {
+			r.count = 0 // scattered: asking the table every time is quicker than mispredicting
+		}
+		m.routes = append(m.routes, r)
+	}
+	m.stateWords = arena.Make[uint64](int(place) + SmallWords) // see Journal.Open
+	m.states = m.stateWords.Base()
+}
+
+// Close releases the machine's memory.
+func (m *Machine) Close() {
+	m.Pool.Close()
+	m.Queue.Close()
+	m.stats.Close()
+	m.Journal.words.Free()
+	m.store.words.Free()
+	m.effects.heap.Free()
+	m.places.Free()
+	m.stateWords.Free()
+	m.Out.Free()
+}
+
+// StateWords is the length of the array that places index.
+func (m *Machine) StateWords() int { return len(m.stateWords.Items) }
+
+// Header returns the entity at a place. Places come only from layOut, so no bounds check is needed.
+func (m *Machine) Header(place uint32) *Header {
+	return (*Header)(unsafe.Add(m.states, uintptr(place)*8))
+}
+
+// Route returns that of an event's receiver.
+func (m *Machine) Route(e *event.Event) *Route { return &m.routes[e.Kind()] }
+
+// Place returns where the state of a local event's receiver lies.
+func (m *Machine) Place(e *event.Event) uint32 {
+	if r := &m.routes[e.Kind()]; r.count > 0 {
+		return r.base + (e.Entity-r.first)*r.words
+	}
+	return m.places.Items[e.Entity]
+}
+
+// Owner returns the LP of an entity that is not this machine's.
+func (m *Machine) Owner(entity uint32) int { return int(m.places.Items[entity] &^ remote) }
+
+// Begin makes an event the one in hand. Begin and Route.Handle are Execute in pieces small enough to be inlined.
+func (m *Machine) Begin(slot event.Slot, e *event.Event, h *Header) {
+	m.Now, m.Entity, m.depth, m.Head = e.Time, e.Entity, e.Depth, h
+	m.Slot, m.Local, m.Remote = slot, 0, 0
+	m.Activity.Time, m.Activity.Entity = e.Time, e.Entity
+	if h.Time != e.Time {
+		h.Time, h.Sends = e.Time, 0
+	}
+}
+
+// Execute runs an event's handler, which may panic: see Catch. Pointers to events do not survive it.
+func (m *Machine) Execute(slot event.Slot, h *Header) {
+	e := m.Pool.At(slot)
+	m.Begin(slot, e, h)
+	m.Route(e).Handle(m, h.State(), e.Message())
+}
+
+// Replay runs an event again only for its change to the entity's fixed state.
+func (m *Machine) Replay(slot event.Slot, h *Header) {
+	now := m.Now
+	m.phase = replaying
+	m.Execute(slot, h)
+	m.phase = running
+	m.Now = now
+}
+
+// Key returns the key of the event in hand.
+func (m *Machine) Key() *event.Key { return &m.Pool.At(m.Slot).Key }
+
+// Same reports whether two events have the same key, receiver and message.
+func (m *Machine) Same(a, b *event.Event) bool {
+	if a.Key != b.Key {
+		return false
+	}
+	x, y := a.Raw(m.Pool.Stride)[event.Words:], b.Raw(m.Pool.Stride)[event.Words:]
+	for i, mask := range m.routes[a.Kind()].mask {
+		if (x[i]^y[i])&mask != 0 {
+			return false
+		}
+	}
+	return true
+}
+
+// Work keeps the core busy, or on the testbed charges the time.
+func (m *Machine) Work(d time.Duration) {
+	if m.Virtual {
+		m.Charged += max(d.Seconds(), 0)
+		return
+	}
+	for until := time.Since(epoch) + d; time.Since(epoch) < until; {
+	}
+}
+
+var epoch = time.Now()
+
+// Preempted reports whether the handler may give up because its event will be undone.
+func (m *Machine) Preempted() bool { return m.Doomed != nil && m.phase == running && m.Doomed() }
+
+// Record adds an observation to a statistic once the event in hand commits.
+func (m *Machine) Record(id uint32, bits uint64) {
+	at := m.Now
+	if at < m.Model.Warmup {
+		if m.Model.Statistics[id].Type != stats.Level {
+			return
+		}
+		at = m.Model.Warmup
+	}
+	switch {
+	case m.phase == replaying:
+	case m.Logging:
+		data := m.log(opRecord, id, 2)
+		data[0], data[1] = bits, math.Float64bits(at)
+	default:
+		m.stats.Record(id, bits, at)
+	}
+}
+
+// source is the stream of whichever entity is in hand.
+type source struct{ m *Machine }
+
+func (s source) Uint64() uint64 { return s.m.Head.Random.Uint64() }
