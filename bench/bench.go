@@ -214,8 +214,8 @@ func (f *sweepFlags) run(cmd *cobra.Command, folder *sweep.Folder) (err error) {
 		first := s.Failures[0]
 		err = errors.Join(err, fmt.Errorf("%d of %d runs failed, and --retry makes them again. The first was %s: %s", s.Failed, s.Finished, first.Label, first.Error))
 	}
-	if !s.DigestsAgree {
-		err = errors.Join(err, fmt.Errorf("digests disagree in %s: %v. 'twrun check' looks for the cause", sweep.Plural(len(s.Disagreements), "run"), s.Disagreements[0]))
+	if discord := s.Discord(); discord != "" {
+		err = errors.Join(err, fmt.Errorf("%s: %v. 'twrun check' looks for the cause", discord, s.Disagreements[0]))
 	}
 	return err
 }

@@ -6,6 +6,7 @@ import (
 	"encoding/csv"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -45,6 +46,8 @@ type ringParams struct {
 	Trip   string // the run fails if this file exists
 	Gate   string // the run waits while this file exists, and says so in Gate+".reached"
 	Unruly bool   // its result depends on the process
+	Sly    bool   // it counts outside its entities' states
+	Log    string // a file to write, beside one with a fixed name
 	PerLP  bool   // it has Size entities for each LP
 }
 
@@ -61,6 +64,16 @@ var ring = engine.Define("ring", "A model for tests", ringParams{Size: 16, Label
 	b.End(20)
 	exists := func(path string) bool { _, err := os.Stat(path); return err == nil }
 	hops, nodes := b.Counter(p.Label), engine.NewKind[int, struct{}](b, "node", p.Size)
+	var log, fixed engine.File
+	if p.Log != "" {
+		log, fixed = b.File(p.Log, "", nil), b.File("fixed/log", "fixed\n", nil)
+	}
+	seen := make([]int, p.Size)
+	nodes.OnFinish(func(c *engine.Context, _ *int) {
+		if p.Sly {
+			c.Report(float64(seen[c.Index()]), "seen", strconv.Itoa(c.Index()))
+		}
+	})
 	nodes.OnStart(func(c *engine.Context, state *int) {
 		if p.Unruly {
 			*state = os.Getpid()
@@ -80,6 +93,12 @@ var ring = engine.Define("ring", "A model for tests", ringParams{Size: 16, Label
 			nodes.Send(c, c.Index(), 0, struct{}{})
 			return
 		}
+		if p.Sly {
+			seen[c.Index()]++
+		}
+		line := fmt.Appendln(nil, c.Now())
+		log.Write(c, line)
+		fixed.Write(c, line)
 		c.Work(p.Work)
 		hops.Add(c, 1)
 		nodes.Send(c, c.IntN(p.Size), c.Exp(1), struct{}{})

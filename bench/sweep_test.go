@@ -101,7 +101,40 @@ func TestDigestsThatDisagree(t *testing.T) {
 	p := d.start("twrun sweep ring --backend testbed --vary unruly=false,true --repeat 1 --out out --json").ends(1, "digests disagree in 1 run")
 	d.expect("out/runs.csv", "digest_agrees", "true true true false")
 	d.contains(p.stdout.String(), `"digests_agree": false`)
-	d.contains(d.read("out/report.html"), "Digests that disagree")
+	d.contains(d.read("out/report.html"), "Runs that disagree")
+}
+
+func TestResultsThatDisagreeUnderOneDigest(t *testing.T) {
+	d := newDesk(t)
+	const line = "twrun sweep ring --backend testbed -n 3 --vary sly=false,true --repeat 1 --out out"
+	p := d.start(line).ends(1, "results disagree in 1 run", "result seen.")
+	d.expect("out/runs.csv", "digest_agrees,results_agree", "true,true true,true true,true true,false")
+	if d.table("out/runs.csv")[3]["rollbacks"] == "0" || strings.Contains(p.stdout.String(), "agree") {
+		t.Errorf("no rollbacks, or a claim of agreement:\n%s", &p.stdout)
+	}
+	d.contains(d.read("out/report.html"), "cannot be trusted", "result seen.")
+	d.contains(d.start(line+" --json").ends(1).stdout.String(), `"digests_agree": true`, `"results_agree": false`, `"name": "seen.`)
+}
+
+func TestEachRunKeepsItsOwnFiles(t *testing.T) {
+	d := newDesk(t)
+	d.must(os.Mkdir(d.path("fixed"), 0o777))
+	d.write("log", "mine")
+	p := d.start("twrun sweep ring -n 2 --vary seed=1,2 --repeat 1 --out out", "--log", d.path("log")).ends(0)
+	d.contains(p.stdout.String(), "out/runs/p0-r1")
+	if _, err := os.Stat(d.path("fixed/log")); err == nil || d.read("log") != "mine" {
+		t.Error("a run wrote outside the folder")
+	}
+	for _, row := range d.table("out/runs.csv") {
+		d.start("ring --protocol sequential --log alone --seed " + row["seed"]).ends(0)
+		if files := "out/runs/" + row["run"]; d.read(files+"/log") != d.read("alone") || d.read(files+"/2-log") != d.read("fixed/log") {
+			t.Errorf("%s does not hold the files of seed %s", files, row["seed"])
+		}
+	}
+	d.start("twrun sweep ring --protocol sequential --log /dev/null --repeat 1 --out dropped").ends(0)
+	if _, err := os.Stat(d.path("dropped/runs/p0-r1/null")); err == nil {
+		t.Error("what was meant for /dev/null was kept")
+	}
 }
 
 func TestFailuresAreKeptUntilRetried(t *testing.T) {

@@ -6,6 +6,8 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/twrun/twrun/internal/kernel/stream"
@@ -75,9 +77,13 @@ func (p *Prepared) openOutputs() (*outputs, error) {
 		return &stream.Target{Name: name, Writer: w}
 	}
 	output, trace := target("the output", p.Options.Output), target("the trace", p.Options.Trace)
+	paths, err := p.modelPaths()
+	if err != nil {
+		return nil, err
+	}
 	var own []*stream.Target
-	for _, f := range p.Model.Files {
-		t := target("", &File{Path: f.Path})
+	for i, f := range p.Model.Files {
+		t := target("", &File{Path: paths[i]})
 		t.Header, t.Record = f.Header, f.Record
 		own = append(own, t)
 	}
@@ -93,6 +99,31 @@ func (p *Prepared) openOutputs() (*outputs, error) {
 	}
 	out.sink = stream.NewSink(output, trace, own, func(entity uint32) string { return p.Model.KindOf(entity).Name })
 	return out, nil
+}
+
+// FilesVariable names, in the environment, a directory that takes the files of Builder.File under their base names.
+// A sweep gives each run its own. It is no flag, since a program built on an older engine would refuse one.
+const FilesVariable = "TWRUN_FILES"
+
+// modelPaths returns where each of the model's files goes.
+func (p *Prepared) modelPaths() (paths []string, err error) {
+	dir := p.Options.filesDir
+	for i, f := range p.Model.Files {
+		// A device or a pipe, such as /dev/null, has nothing to overwrite.
+		if info, err := os.Stat(f.Path); dir == "" || f.Path == "" || err == nil && !info.Mode().IsRegular() {
+			paths = append(paths, f.Path)
+			continue
+		}
+		if err := os.MkdirAll(dir, 0o777); err != nil {
+			return nil, err
+		}
+		name := filepath.Base(f.Path)
+		for slices.Contains(paths, filepath.Join(dir, name)) {
+			name = fmt.Sprint(i+1, "-", name)
+		}
+		paths = append(paths, filepath.Join(dir, name))
+	}
+	return paths, nil
 }
 
 // checkDistinct refuses to write over an input, or to write one file twice.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -53,11 +54,14 @@ type Options struct {
 	Warn func(message string)
 
 	zeroed []string // flags that were given as 0, which does not mean the default
+
+	filesDir string // if not empty, the model's files go here
 }
 
 // Flags adds the flags of the options. After parsing, call the function returned.
 func Flags(flags *pflag.FlagSet, o *Options) (parsed func() error, err error) {
 	*o = Options{Protocol: protocol.Names()[0], Seed: 1, Cancel: "aggressive", SaveEvery: 1, Reducer: "auto", Bind: "core", Placement: "compact", Backend: "shm"}
+	o.filesDir = os.Getenv(FilesVariable)
 	flags.StringVar(&o.Protocol, "protocol", o.Protocol, strings.Join(protocol.Names(), ", "))
 	slope := flags.String("slope", "auto", "auto, or `seconds` of delay per unit of virtual time")
 	err = errors.Join(flags.SetAnnotation("protocol", params.Choices, protocol.Names()), params.Bind(flags, o))

@@ -38,19 +38,19 @@ func WriteSweep(s *sweep.Summary) error {
 func (s study) page() *page {
 	f := s.Folder
 	p := &page{Title: marked("Sweep of "+f.Model, s.Simulated), Notes: s.notes()}
-	digests := "runs of the same problem and seed all have one digest"
-	if !s.DigestsAgree {
-		digests = "they disagree"
-		p.Alerts = append(p.Alerts, fmt.Sprintf("Digests disagree in %s, so the results cannot be trusted. 'twrun check' looks for the cause.", sweep.Plural(len(s.Disagreements), "run")))
+	agreement := "runs of the same problem and seed all have one digest, and the same results"
+	if discord := s.Discord(); discord != "" {
+		agreement = discord
+		p.Alerts = append(p.Alerts, fmt.Sprintf("The results cannot be trusted: %s. 'twrun check' looks for the cause.", discord))
 	} else if s.Finished == s.Failed+s.TimedOut {
-		digests = "no run is complete, so there are none to compare"
+		agreement = "no run is complete, so there are none to compare"
 	}
 	if s.Failed > 0 {
 		p.Alerts = append(p.Alerts, fmt.Sprintf("%s failed. The errors are at the end.", sweep.Plural(s.Failed, "run")))
 	}
 	p.Facts = []fact{
 		{"Flags", sweep.Printable(sweep.Quote(append(f.Words(), "--repeat", strconv.Itoa(f.Repeat))))},
-		{"Runs", fmt.Sprintf("%d of %d finished", s.Finished, s.Finished+s.Pending)}, {"Digests", digests},
+		{"Runs", fmt.Sprintf("%d of %d finished", s.Finished, s.Finished+s.Pending)}, {"Agreement", agreement},
 	}
 	var hosts []string
 	for _, m := range s.Machines {
@@ -66,11 +66,12 @@ func (s study) page() *page {
 	p.add(section{Title: "Where each LP's time went", About: "Each chart is a configuration's median run. " + timeAbout, Figures: s.lpTimes()}, "")
 	p.add(section{Title: "Configurations", About: "Medians over repeats and seeds.", Table: s.groupTable()}, "summary.csv")
 	p.add(section{Title: "The model's results", About: "Means over seeds, with Student's 95% confidence intervals if there are two seeds or more.", Table: s.estimateTable()}, "results.csv")
-	wrong := &table{TextColumns: 2, Head: []string{"run", "digest", "expected", "from run"}}
+	wrong := &table{TextColumns: 2, Head: []string{"run", "what differs", "value", "expected", "from run"}}
 	for _, d := range s.Disagreements {
-		wrong.Rows = append(wrong.Rows, []string{d.Run.Label + " (" + d.Run.Name + ")", d.Run.Digest, d.Expected.Digest, d.Expected.Name})
+		gist := d.Gist()
+		wrong.Rows = append(wrong.Rows, []string{d.Run.Label + " (" + d.Run.Name + ")", gist.Name, gist.Value, gist.Expected, d.Expected.Name})
 	}
-	p.add(section{Title: "Digests that disagree", Table: wrong}, "runs.csv")
+	p.add(section{Title: "Runs that disagree", Table: wrong}, "runs.csv")
 	failed := &table{TextColumns: 2, Head: []string{"run", "error"}}
 	for _, failure := range s.Failures {
 		failed.Rows = append(failed.Rows, []string{failure.Label + " (" + failure.Name + ")", failure.Error})
@@ -89,6 +90,9 @@ func (s study) notes() (notes []string) {
 	}
 	if s.TimedOut > 0 {
 		notes = append(notes, fmt.Sprintf("--timeout stopped %s. Such a run counts for event rates, but not for times, speed-ups, digests or results.", sweep.Plural(s.TimedOut, "run")))
+	}
+	if files := s.Folder.FirstFiles(); files != "" {
+		notes = append(notes, fmt.Sprintf("Each run has a folder for the files that the model writes, such as %s.", sweep.Printable(files)))
 	}
 	if slices.ContainsFunc(s.Machines, func(m sweep.Machine) bool { return m.CPU != s.Machines[0].CPU || m.Cores != s.Machines[0].Cores }) {
 		notes = append(notes, "The runs were made on different kinds of machine, so their times may not compare.")
@@ -175,8 +179,8 @@ func PrintSweep(w io.Writer, summary *sweep.Summary) error {
 	for _, note := range s.notes() {
 		fmt.Fprintln(&text, "note:", note)
 	}
-	if s.DigestsAgree && s.Finished > s.Failed+s.TimedOut {
-		fmt.Fprint(&text, "The digests agree. ")
+	if len(s.Disagreements) == 0 && s.Finished > s.Failed+s.TimedOut {
+		fmt.Fprint(&text, "The digests agree. So do the results. ")
 	}
 	_, err := fmt.Fprintf(w, "%sSee %s and runs.csv beside it.\n", &text, filepath.Join(s.Out, "report.html"))
 	return err

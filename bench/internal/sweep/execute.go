@@ -118,11 +118,12 @@ func (t *tail) Write(data []byte) (int, error) {
 }
 
 // start runs a command to its end. The error is the context's, if that is why it ended.
-func (s *Spec) start(ctx context.Context, command []string) (record, error) {
+func (s *Spec) start(ctx context.Context, command []string, environment ...string) (record, error) {
 	var stdout bytes.Buffer
 	var stderr tail
 	cmd := exec.CommandContext(ctx, command[0], command[1:]...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = string(s.Directory), &stdout, &stderr, stopTime
+	cmd.Env = append(cmd.Environ(), environment...)
 	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
 	// In a group of its own it gets one signal from us, and not a second from the terminal, which would cut its stop short.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
@@ -166,7 +167,11 @@ func (f *Folder) execute(ctx context.Context, t task, machine *Machine) error {
 	if profiles := t.Settings["pprof"]; profiles != "" {
 		extra = []string{"--pprof=" + filepath.Join(string(profiles), t.name())}
 	}
-	r, err := f.start(ctx, f.command(settings, extra...))
+	files, err := filepath.Abs(f.filesPath(t))
+	if err != nil {
+		return err
+	}
+	r, err := f.start(ctx, f.command(settings, extra...), run.FilesVariable+"="+files)
 	if err != nil {
 		return err
 	}

@@ -154,6 +154,20 @@ func (f *Folder) path(names ...string) string {
 
 func (f *Folder) recordPath(t task) string { return f.path(runsDir, t.name()+".json") }
 
+// filesPath is the directory for the files that the model writes. A run makes it if there are any.
+func (f *Folder) filesPath(t task) string { return f.path(runsDir, t.name()) }
+
+// FirstFiles returns the first such directory that exists, or "".
+func (f *Folder) FirstFiles() string {
+	for _, point := range f.points {
+		path := f.filesPath(task{point, 1})
+		if _, err := os.Stat(path); err == nil {
+			return path
+		}
+	}
+	return ""
+}
+
 func (f *Folder) parseTask(name string) (t task, ok bool) {
 	var index int
 	if _, err := fmt.Sscanf(name, "p%d-r%d", &index, &t.round); err != nil || index < 0 || index >= len(f.points) || t.round < 1 {

@@ -66,7 +66,7 @@ type Run struct {
 
 	// These are set by Summarise. A figure that does not exist is NaN.
 	speedup, efficiency, weakEfficiency Number
-	agrees                              bool
+	digestAgrees, resultsAgree          bool
 }
 
 func (r *Run) decode() error {

@@ -2,7 +2,6 @@ package sweep
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"math"
 	"slices"
@@ -22,6 +21,7 @@ type Summary struct {
 	Failed        int            `json:"failed"`
 	TimedOut      int            `json:"timed_out"`
 	DigestsAgree  bool           `json:"digests_agree"`
+	ResultsAgree  bool           `json:"results_agree"`
 	Disagreements []Disagreement `json:"disagreements"`
 	Failures      []Failure      `json:"failures"`
 	Groups        []*Group       `json:"configurations"`
@@ -71,16 +71,6 @@ type Estimate struct {
 	High     Number   `json:"ci95_high"`
 }
 
-// Disagreement is a run whose digest is not that of another that must have the same.
-type Disagreement struct {
-	Run      Witness `json:"run"`
-	Expected Witness `json:"expected"` // a sequential run, if there is one
-}
-
-func (d Disagreement) String() string {
-	return fmt.Sprintf("%s (%s) has digest %s, but %s (%s) has %s", d.Run.Label, d.Run.Name, d.Run.Digest, d.Expected.Label, d.Expected.Name, d.Expected.Digest)
-}
-
 // Witness identifies a run.
 type Witness struct {
 	Name   string `json:"name"`
@@ -118,7 +108,7 @@ func (f *Folder) Summarise() *Summary {
 			s.Failures = append(s.Failures, Failure{s.witness(r), r.Error, r.Command})
 		}
 	}
-	s.compareDigests(complete)
+	s.compareOutcomes(complete)
 	s.compareTimes(complete)
 	s.estimate(complete)
 	for _, related := range groupBy(s.runs, replicated) { // so that each baseline heads the configurations that it is for
@@ -126,7 +116,7 @@ func (f *Folder) Summarise() *Summary {
 			s.Groups = append(s.Groups, newGroup(runs))
 		}
 	}
-	s.Failed, s.DigestsAgree = len(s.Failures), len(s.Disagreements) == 0
+	s.Failed = len(s.Failures)
 	return s
 }
 
@@ -151,22 +141,6 @@ func problemOf(r *Run) Settings { return r.problem }
 
 // replicated returns what the replications of a problem have in common.
 func replicated(r *Run) Settings { return r.problem.without("seed") }
-
-// oracle returns the run of a problem that the others are held to.
-func oracle(runs []*Run) *Run {
-	return runs[max(0, slices.IndexFunc(runs, func(r *Run) bool { return r.Sequential() }))]
-}
-
-func (s *Summary) compareDigests(complete []*Run) {
-	for _, runs := range groupBy(complete, problemOf) {
-		expected := oracle(runs)
-		for _, r := range runs {
-			if r.agrees = r.Result.Digest == expected.Result.Digest; !r.agrees {
-				s.Disagreements = append(s.Disagreements, Disagreement{s.witness(r), s.witness(expected)})
-			}
-		}
-	}
-}
 
 func (s *Summary) compareTimes(complete []*Run) {
 	medians := map[*Point]float64{}

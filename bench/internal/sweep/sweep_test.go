@@ -1,6 +1,7 @@
 package sweep
 
 import (
+	"cmp"
 	"encoding/json"
 	"os/exec"
 	"slices"
@@ -84,5 +85,26 @@ func TestQuoteAgainstTheShell(t *testing.T) {
 	got, err := exec.Command("sh", "-c", `printf '%s|' `+Quote(words)).Output()
 	if want := strings.Join(words, "|") + "|"; err != nil || string(got) != want {
 		t.Errorf("got %q, %v; want %q", got, err, want)
+	}
+}
+
+func TestResultsAreComparedExactlyInAnyOrder(t *testing.T) {
+	read := func(text string) (r Results) {
+		if err := json.Unmarshal([]byte(text), &r); err != nil {
+			t.Fatal(err)
+		}
+		return r
+	}
+	expected := read(`{"a": {"b": 1}, "a.b": 2, "mean": 0.3, "empty": null}`)
+	for text, want := range map[string]Difference{
+		`{"empty": null, "mean": 0.3, "a.b": 2, "a": {"b": 1}}`:                 {},
+		`{"a": {"b": 1}, "a.b": 2, "mean": 0.30000000000000004, "empty": null}`: {"mean", "0.30000000000000004", "0.3"},
+		`{"a": {"b": 0}, "a.b": 2, "mean": 0.3, "empty": null}`:                 {"a.b", "0 2", "1 2"},
+		`{"a": {"b": 1}, "a.b": 2, "mean": 0.3}`:                                {"empty", "missing", "null"},
+		`{"a": {"b": 1}, "a.b": 2, "mean": 0.3, "empty": null, "more": 0}`:      {"more", "0", "missing"},
+	} {
+		if got := *cmp.Or(read(text).differenceFrom(expected), &Difference{}); got != want {
+			t.Errorf("%s: got %q, want %q", text, got, want)
+		}
 	}
 }

@@ -89,6 +89,16 @@ func measured[T uint64 | int64 | float64 | string | run.StopReason](name string,
 	}}
 }
 
+// verdict makes a column that is empty for a run that is compared with no other.
+func verdict(name string, agrees func(*Run) bool) column[*Run] {
+	return column[*Run]{name, func(r *Run) string {
+		if r.Status != OK {
+			return ""
+		}
+		return strconv.FormatBool(agrees(r))
+	}}
+}
+
 // lpsOf returns the number of LPs that a run had, or else the number that was asked for.
 func lpsOf(ran int, settings Settings) string {
 	if ran == 0 {
@@ -129,12 +139,8 @@ func (s *Summary) writeRuns() error {
 		measured("reducer_mode", func(o *Output) string { return o.Reducer.Mode }),
 		measured("stop_reason", func(o *Output) run.StopReason { return o.StopReason }),
 		measured("digest", func(o *Output) string { return o.Digest }),
-		{"digest_agrees", func(r *Run) string {
-			if r.Status != OK {
-				return ""
-			}
-			return strconv.FormatBool(r.agrees)
-		}},
+		verdict("digest_agrees", func(r *Run) bool { return r.digestAgrees }),
+		verdict("results_agree", func(r *Run) bool { return r.resultsAgree }),
 		{"started", func(r *Run) string { return r.Started.Format(time.RFC3339Nano) }},
 		{"host", func(r *Run) string { return cmp.Or(r.Machine, &Machine{}).Host }},
 		{"exit_status", func(r *Run) string { return strconv.Itoa(r.ExitStatus) }},
