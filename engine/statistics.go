@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -55,8 +56,16 @@ func (b *Builder) Counter(path ...string) Counter { return Counter{b.statistic(s
 // Add adds n.
 func (s Counter) Add(c *Context, n int) { s.s.record(c, uint64(n)) }
 
-// Value returns the sum.
-func (s Counter) Value(r *Summary) int64 { return s.s.total(r).Count }
+// Value returns the sum. If that does not fit an int64 the run fails, although the counter's own result is right.
+func (s Counter) Value(r *Summary) int64 {
+	total := s.s.total(r)
+	sum, fits := total.Int64()
+	if !fits && r.err == nil {
+		r.err = fmt.Errorf("in Summarize, a counter's sum is %v, which is beyond the int64 that Value returns: "+
+			"count in larger units, or use a Tally", total.Sum())
+	}
+	return sum
+}
 
 // Tally sums up observations. Its results are count, mean, stddev, min and max.
 type Tally struct{ s statistic }
@@ -68,7 +77,7 @@ func (b *Builder) Tally(path ...string) Tally { return Tally{b.statistic(stats.T
 func (s Tally) Add(c *Context, value float64) { s.s.observe(c, value) }
 
 // Count returns the number of observations.
-func (s Tally) Count(r *Summary) int64 { return s.s.total(r).Count }
+func (s Tally) Count(r *Summary) int64 { return s.s.total(r).Count() }
 
 // Mean returns their mean, or NaN if there were none.
 func (s Tally) Mean(r *Summary) float64 { return s.s.total(r).Mean() }
@@ -87,8 +96,8 @@ func (b *Builder) Histogram(path ...string) Histogram {
 	return Histogram{Tally{b.statistic(stats.Histogram, path)}}
 }
 
-// Quantile returns the value below which a share q of the observations lie. It is exact for integers up to 256,
-// and within 0.8% for other sizes from 1e-38 to 1e38.
+// Quantile returns the least observation with at least a share q of them at or below it. It is exact for integers up
+// to 256, and else within 0.8%. It is NaN if there were none, or if q is not from 0 to 1.
 func (s Histogram) Quantile(r *Summary, q float64) float64 { return s.s.total(r).Quantile(q) }
 
 // Level is a quantity that starts at 0 and changes in steps, such as the length of a queue.
@@ -110,11 +119,18 @@ func (s Level) Add(c *Context, change float64) {
 func (s Level) Mean(r *Summary) float64 { return s.s.total(r).TimeMean(r.s.Warmup, r.s.End) }
 
 // Summary is a finished run's statistics, gathered from all LPs.
-type Summary struct{ s *sim.Summary }
+type Summary struct {
+	s   *sim.Summary
+	err error // of the first statistic that could not be read
+}
 
 // Summarize sets a function that derives more results once the run is over. An error fails the run.
 func (b *Builder) Summarize(summarize func(r *Summary) error) {
-	b.open().Summarize = func(s *sim.Summary) error { return summarize(&Summary{s}) }
+	b.open().Summarize = func(s *sim.Summary) error {
+		r := &Summary{s: s}
+		err := summarize(r)
+		return cmp.Or(r.err, err)
+	}
 }
 
 // End returns the time at which the run ended: its end time if it had one and reached it or ran out of events,

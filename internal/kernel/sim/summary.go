@@ -32,12 +32,12 @@ func (s *Summary) report(statistic Statistic, total *stats.Total) {
 	part := func(name string, value float64) { s.Values.Set(value, append(slices.Clip(statistic.Path), name)...) }
 	switch statistic.Type {
 	case stats.Counter:
-		s.Values.Set(float64(total.Count), statistic.Path...)
+		s.Values.Set(total.Sum(), statistic.Path...)
 	case stats.Level:
 		s.Values.Set(total.TimeMean(s.Warmup, s.End), statistic.Path...)
 	default:
 		least, greatest := total.Range()
-		part("count", float64(total.Count))
+		part("count", float64(total.Count()))
 		part("mean", total.Mean())
 		part("stddev", total.StdDev())
 		part("min", least)

@@ -1,12 +1,13 @@
 // Package stats owns the accumulators behind a model's statistics.
 //
-// Every accumulator is exact, so its value does not depend on the order of the observations or on how they were
-// shared among LPs. Rounding happens once, when the merged total is read.
+// Every accumulator is exact, so its value does not depend on the order of the observations, on how they were
+// shared among LPs, or on the processor. Nothing is rounded until the merged total is read.
 package stats
 
 import (
 	"math"
 	"math/big"
+	"math/bits"
 
 	"github.com/twrun/twrun/internal/kernel/arena"
 )
@@ -22,29 +23,39 @@ const (
 	Level                 // the mean over time of a quantity that changes in steps
 )
 
-// MaxValue bounds observations, so that their squares stay finite.
+// MaxValue bounds observations and the times of a level's changes, and so the width of the sums.
 const MaxValue = 1e150
 
-// A sum is a fixed-point number that covers every float64, in 32-bit digits with room for carries.
+// A sum is a fixed-point number in 32-bit digits, each in a word with room for carries. One of values counts units
+// of 2^-unitBits, the least float64, and one of products counts the square of that.
 const (
-	digits     = 68
-	unitBits   = 1074 // the least digit counts units of 2^-unitBits
-	carryEvery = 1 << 28
+	unitBits      = 1074
+	valueDigits   = 51
+	productDigits = 100
+	carryEvery    = 1 << 28
+)
+
+// A bin is the leading bits of a float64: its sign, its exponent and 7 bits of its mantissa. They lead through a tree
+// of three levels, whose nodes are made when first needed.
+const (
+	forkBits = 6
+	leafBits = 7
+	binShift = 64 - 2*forkBits - leafBits
 )
 
 // Where the parts of an accumulator lie, in words from its start.
 const (
-	countAt   = 0
-	minAt     = 1
-	maxAt     = 2
-	firstAt   = 3                 // Σ value
-	secondAt  = firstAt + digits  // Σ value², or for a level Σ change × time
-	octavesAt = secondAt + digits // for each sign and exponent, where its bins lie
-	octaves   = 512
-	binBits   = 7 // an octave has 2^binBits bins
+	lowAt, highAt = 0, 1 // the halves of a counter's 128 bits
+
+	countAt  = 0
+	minAt    = 1
+	maxAt    = 2
+	firstAt  = 3                        // Σ value
+	secondAt = firstAt + valueDigits    // Σ value², or for a level Σ change × time
+	rootAt   = secondAt + productDigits // of the tree of bins
 )
 
-var sizes = [...]int{Counter: 1, Tally: octavesAt, Histogram: octavesAt + octaves, Level: octavesAt}
+var sizes = [...]int{Counter: 2, Tally: rootAt, Histogram: rootAt + 1<<forkBits, Level: rootAt}
 
 // Table holds one LP's accumulators.
 type Table struct {
@@ -68,17 +79,21 @@ func (t *Table) Init(types []Type) {
 // Close releases the table's memory.
 func (t *Table) Close() { t.words.Free() }
 
-// Record adds an observation, made at a time, to statistic id. For a counter, bits is an integer, else a float64.
-func (t *Table) Record(id uint32, bits uint64, time float64) {
+// Record adds an observation, made at a time, to statistic id. For a counter, word is an integer, else a float64.
+func (t *Table) Record(id uint32, word uint64, time float64) {
 	typ, w := t.types[id], t.words.Items[t.offsets[id]:]
 	if typ == Counter {
-		w[countAt] += int64(bits)
+		low, over := bits.Add64(uint64(w[lowAt]), word, 0)
+		w[lowAt], w[highAt] = int64(low), w[highAt]+int64(word)>>63+int64(over)
 		return
 	}
-	value := math.Float64frombits(bits) + 0 // adding zero makes -0 into 0
-	factor := time
-	if typ != Level {
-		factor = value
+	value := math.Float64frombits(word) + 0 // adding zero makes -0 into 0
+	factor := value
+	if typ == Level {
+		if factor = time; time > MaxValue { // only a warm-up time can be: see TimeMean
+			factor = MaxValue
+		}
+	} else {
 		if w[countAt] == 0 || value < math.Float64frombits(uint64(w[minAt])) {
 			w[minAt] = int64(math.Float64bits(value))
 		}
@@ -86,66 +101,73 @@ func (t *Table) Record(id uint32, bits uint64, time float64) {
 			w[maxAt] = int64(math.Float64bits(value))
 		}
 	}
-	first, second := (*[digits]int64)(w[firstAt:]), (*[digits]int64)(w[secondAt:])
-	add(first, value)
-	product := float64(value * factor)
-	add(second, product)
-	if rest := math.FMA(value, factor, -product); rest != 0 {
-		add(second, rest)
-	}
+	first, second := (*[valueDigits]int64)(w[firstAt:]), (*[productDigits]int64)(w[secondAt:])
+	add(first, second, value, factor)
 	if w[countAt]++; w[countAt]%carryEvery == 0 {
-		carry(first)
-		carry(second)
+		carry(first[:])
+		carry(second[:])
 	}
 	if typ == Histogram {
-		t.bin(t.offsets[id]+octavesAt, value)
+		t.bin(t.offsets[id]+rootAt, math.Float64bits(value)>>binShift)
 	}
 }
 
-func add(sum *[digits]int64, value float64) {
-	bits := math.Float64bits(value)
-	exponent, mantissa := bits>>52&0x7ff, bits&(1<<52-1)
+// split returns the parts of value = sign × mantissa × 2^(exponent-unitBits).
+func split(value float64) (sign int64, mantissa, exponent uint64) {
+	word := math.Float64bits(value)
+	exponent, mantissa = word>>52&0x7ff, word&(1<<52-1)
 	if exponent > 0 {
 		mantissa |= 1 << 52
 		exponent--
 	}
-	sign, i, shift := int64(bits)>>63|1, exponent/32, exponent%32
-	upper := mantissa >> (32 - shift)
-	sum[i] += sign * int64(uint32(mantissa<<shift))
-	sum[i+1] += sign * int64(uint32(upper))
-	sum[i+2] += sign * int64(upper>>32)
+	return int64(word)>>63 | 1, mantissa, exponent
 }
 
-func carry(sum *[digits]int64) {
-	for i := range digits - 1 {
+// add adds value to first, and value × factor to second.
+func add(first *[valueDigits]int64, second *[productDigits]int64, value, factor float64) {
+	sign, mantissa, exponent := split(value)
+	shift := exponent % 32
+	upper, to := mantissa>>(32-shift), first[exponent/32:][:3]
+	to[0] += sign * int64(uint32(mantissa<<shift))
+	to[1] += sign * int64(uint32(upper))
+	to[2] += sign * int64(upper>>32)
+
+	factorSign, factorMantissa, factorExponent := split(factor)
+	sign, exponent = sign*factorSign, exponent+factorExponent
+	high, low := bits.Mul64(mantissa, factorMantissa)
+	shift, to = exponent%32, second[exponent/32:][:5]
+	middle := high<<shift | low>>32>>(32-shift)
+	to[0] += sign * int64(uint32(low<<shift))
+	to[1] += sign * int64(low<<shift>>32)
+	to[2] += sign * int64(uint32(middle))
+	to[3] += sign * int64(middle>>32)
+	to[4] += sign * int64(high>>32>>(32-shift))
+}
+
+func carry(sum []int64) {
+	for i := range len(sum) - 1 {
 		sum[i+1] += sum[i] >> 32
 		sum[i] &= 1<<32 - 1
 	}
 }
 
-// A bin is a sign, an exponent in [-127, 128] and the leading bits of the mantissa. Smaller values count as 0.
-const exponentBias = 1023 - 128
-
-func (t *Table) bin(directory int, value float64) {
-	bits := math.Float64bits(value)
-	index := min(max(int(bits<<1>>(53-binBits))-(exponentBias+1)<<binBits, 0), octaves/2<<binBits-1)
-	index += int(bits>>63) * (octaves / 2 << binBits)
-	entry := directory + index>>binBits
-	if t.words.Items[entry] == 0 {
-		at := t.words.Len
-		t.words.Extend(1 << binBits)
-		t.words.Items[entry] = int64(at)
-	}
-	t.words.Items[int(t.words.Items[entry])+index%(1<<binBits)]++
+func (t *Table) bin(root int, bin uint64) {
+	fork := t.node(root+int(bin>>(forkBits+leafBits)), 1<<forkBits)
+	leaf := t.node(fork+int(bin>>leafBits%(1<<forkBits)), 1<<leafBits)
+	t.words.Items[leaf+int(bin%(1<<leafBits))]++
 }
 
-// binEdge returns the value nearest to zero in a bin.
-func binEdge(index int) float64 {
-	const half = octaves / 2 << binBits
-	if index%half == 0 {
-		return 0
+// node returns where the node that an entry leads to lies.
+func (t *Table) node(entry, size int) int {
+	if t.words.Items[entry] == 0 {
+		t.grow(entry, size)
 	}
-	return math.Float64frombits(uint64(index/half)<<63 | uint64(index%half+(exponentBias+1)<<binBits)<<(52-binBits))
+	return int(t.words.Items[entry])
+}
+
+func (t *Table) grow(entry, size int) {
+	t.words.Items[entry] = int64(t.words.Len)
+	t.words.Extend(size)
 }
 
 // Totals returns what every accumulator holds.
@@ -153,24 +175,32 @@ func (t *Table) Totals() []Total {
 	totals := make([]Total, len(t.types))
 	for id, typ := range t.types {
 		w, total := t.words.Items[t.offsets[id]:], &totals[id]
-		if total.Count = w[countAt]; typ == Counter || total.Count == 0 {
+		if typ == Counter {
+			sum := integer([]int64{int64(uint32(w[lowAt])), int64(uint64(w[lowAt]) >> 32), w[highAt]})
+			total.first = sum.Lsh(sum, unitBits)
 			continue
 		}
-		total.Min, total.Max = math.Float64frombits(uint64(w[minAt])), math.Float64frombits(uint64(w[maxAt]))
-		total.First, total.Second = integer(w[firstAt:secondAt]), integer(w[secondAt:octavesAt])
+		if total.count = w[countAt]; total.count == 0 {
+			continue
+		}
+		total.least, total.greatest = math.Float64frombits(uint64(w[minAt])), math.Float64frombits(uint64(w[maxAt]))
+		total.first, total.second = integer(w[firstAt:secondAt]), integer(w[secondAt:rootAt])
 		if typ == Histogram {
-			total.Bins = t.bins(w[octavesAt : octavesAt+octaves])
+			total.bins = t.bins(w[rootAt:][:1<<forkBits])
 		}
 	}
 	return totals
 }
 
-func (t *Table) bins(directory []int64) map[float64]int64 {
-	bins := map[float64]int64{}
-	for octave, at := range directory {
-		for i := 0; at != 0 && i < 1<<binBits; i++ {
-			if count := t.words.Items[int(at)+i]; count > 0 {
-				bins[binEdge(octave<<binBits+i)] += count
+func (t *Table) bins(root []int64) map[uint32]int64 {
+	bins := map[uint32]int64{}
+	for i, fork := range root {
+		for j := 0; fork != 0 && j < 1<<forkBits; j++ {
+			leaf := t.words.Items[int(fork)+j]
+			for k := 0; leaf != 0 && k < 1<<leafBits; k++ {
+				if count := t.words.Items[int(leaf)+k]; count > 0 {
+					bins[uint32((i<<forkBits+j)<<leafBits+k)] = count
+				}
 			}
 		}
 	}
