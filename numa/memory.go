@@ -1,25 +1,46 @@
 package numa
 
 import (
+	"cmp"
 	"fmt"
+	"math"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/twrun/twrun/internal/base/cgroup"
+	"github.com/twrun/twrun/internal/base/mempolicy"
 )
 
 // UsableMemory returns the least of the machine's physical memory and the
-// limits of this process's cgroup and its ancestors, in bytes.
+// limits of this process's cgroup and its ancestors, in bytes. Under
+// numactl --membind, only the memory of its nodes counts.
 func UsableMemory() int64 {
-	limit := cgroup.MemoryLimit(os.DirFS("/"))
+	limit := min(cgroup.MemoryLimit(os.DirFS("/")), boundMemory())
 	var info unix.Sysinfo_t
 	if unix.Sysinfo(&info) != nil {
 		return limit
 	}
 	return min(limit, int64(info.Totalram)*int64(info.Unit))
+}
+
+// boundMemory returns the bytes of the nodes that the memory policy allows, or
+// math.MaxInt64 if it allows all.
+func boundMemory() int64 {
+	policy, _ := mempolicy.Get()
+	if !slices.ContainsFunc(onlineNodes(), policy.Forbids) {
+		return math.MaxInt64
+	}
+	var bytes int64
+	for _, node := range onlineNodes() {
+		if !policy.Forbids(node) {
+			bytes += nodeMemory(fmt.Sprint("/sys/devices/system/node/node", node))
+		}
+	}
+	return cmp.Or(bytes, math.MaxInt64)
 }
 
 // Residency returns the resident bytes of a live process by node. It counts

@@ -8,22 +8,17 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/twrun/twrun/internal/base/mempolicy"
 )
 
-// nodeMask has a bit for each node of the largest kernel configuration.
-type nodeMask [maxNodes / 64]uint64
+const maxNodes = mempolicy.MaxNodes
 
-const (
-	maxNodes = 1024
-	// maskLength is the maxnode argument: the kernel reads one bit fewer than it is told.
-	maskLength = maxNodes + 1
-)
-
-func maskOf(node int) (*nodeMask, error) {
+func maskOf(node int) (*mempolicy.Mask, error) {
 	if node >= maxNodes {
 		return nil, fmt.Errorf("there is no NUMA node %d", node)
 	}
-	var mask nodeMask
+	var mask mempolicy.Mask
 	mask[node/64] = 1 << (node % 64)
 	return &mask, nil
 }
@@ -60,7 +55,7 @@ func Bind(mem []byte, node int) error {
 	}
 	// Here and below, a pointer converted within the call's arguments stays valid until it returns.
 	_, _, errno := unix.Syscall6(unix.SYS_MBIND, uintptr(unsafe.Pointer(&pages[0])), uintptr(len(pages)),
-		unix.MPOL_PREFERRED, uintptr(unsafe.Pointer(mask)), maskLength, unix.MPOL_MF_MOVE)
+		unix.MPOL_PREFERRED, uintptr(unsafe.Pointer(mask)), mempolicy.MaskLength, unix.MPOL_MF_MOVE)
 	if errno != 0 && !moot(errno) {
 		return fmt.Errorf("cannot place memory on NUMA node %d: mbind: %w", node, errno)
 	}
@@ -89,7 +84,7 @@ func Prefer(node int) error {
 	if err != nil {
 		return err
 	}
-	if err := setPolicy(unix.MPOL_PREFERRED, mask); err != nil {
+	if err := setPolicy(mempolicy.Policy{Mode: unix.MPOL_PREFERRED, Nodes: *mask}); err != nil {
 		return fmt.Errorf("cannot take memory from NUMA node %d: %w", node, err)
 	}
 	return nil
@@ -98,19 +93,15 @@ func Prefer(node int) error {
 // SavePolicy returns a function that, called on the same locked thread, undoes
 // a later Prefer. It brings back a policy inherited from numactl too.
 func SavePolicy() (restore func() error, err error) {
-	var mode int32
-	var mask nodeMask
-	_, _, errno := unix.Syscall6(unix.SYS_GET_MEMPOLICY, uintptr(unsafe.Pointer(&mode)),
-		uintptr(unsafe.Pointer(&mask)), maskLength, 0, 0, 0)
+	saved, errno := mempolicy.Get()
 	if errno != 0 && !moot(errno) {
 		return nil, fmt.Errorf("cannot read the NUMA memory policy: get_mempolicy: %w", errno)
 	}
-	return func() error { return setPolicy(mode, &mask) }, nil
+	return func() error { return setPolicy(saved) }, nil
 }
 
-func setPolicy(mode int32, mask *nodeMask) error {
-	_, _, errno := unix.Syscall(unix.SYS_SET_MEMPOLICY, uintptr(mode), uintptr(unsafe.Pointer(mask)), maskLength)
-	if errno != 0 && !moot(errno) {
+func setPolicy(policy mempolicy.Policy) error {
+	if errno := policy.Set(); errno != 0 && !moot(errno) {
 		return os.NewSyscallError("set_mempolicy", errno)
 	}
 	return nil

@@ -22,6 +22,7 @@ type Topology struct {
 	Packages int     // sockets with an online thread
 	Nodes    []Node  // by rising ID, those without CPUs included
 	Caches   []Cache // last-level caches; empty if sysfs shows none
+	Tiers    [][]int // a hybrid processor's CPUs by kind of core, the fastest first; nil if all are alike
 }
 
 // CPU is one hardware thread.
@@ -86,6 +87,7 @@ func Read(sysfs string) (*Topology, error) {
 		claim(nodeOf, []int{id}, -1)
 		t.CPUs = append(t.CPUs, CPU{ID: id, Core: coreOf[id], Package: packageOf[id], Node: nodeOf[id], Cache: cacheOf[id]})
 	}
+	t.Tiers = r.tiers(filepath.Join(sysfs, "devices"), t.CPUs, online)
 	if r.err != nil {
 		return nil, r.err
 	}
@@ -150,7 +152,7 @@ func (r *reader) cpuSet(dir string, names ...string) []int {
 			continue
 		}
 		parse := parseMask
-		if strings.HasSuffix(name, "list") || name == "online" {
+		if strings.HasSuffix(name, "list") || name == "online" || name == "cpus" {
 			parse = ParseCPUList
 		}
 		cpus, err := parse(text)
@@ -174,10 +176,14 @@ func (r *reader) nodes(dir string, online []int) []Node {
 	nodes := make([]Node, len(ids))
 	for i, id := range ids {
 		nodeDir := filepath.Join(dir, "node"+strconv.Itoa(id))
-		_, total, _ := strings.Cut(readText(filepath.Join(nodeDir, "meminfo")), "MemTotal:")
-		nodes[i] = Node{ID: id, CPUs: within(r.cpuSet(nodeDir, "cpulist", "cpumap"), online), MemoryBytes: kibibytes(total)}
+		nodes[i] = Node{ID: id, CPUs: within(r.cpuSet(nodeDir, "cpulist", "cpumap"), online), MemoryBytes: nodeMemory(nodeDir)}
 	}
 	return nodes
+}
+
+func nodeMemory(nodeDir string) int64 {
+	_, total, _ := strings.Cut(readText(filepath.Join(nodeDir, "meminfo")), "MemTotal:")
+	return kibibytes(total)
 }
 
 // lastCache relies on the kernel numbering a CPU's caches by rising level.

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/twrun/twrun/internal/base/mempolicy"
 	"github.com/twrun/twrun/numa"
 )
 
@@ -55,7 +56,8 @@ func Pin(cpu int) error {
 // The thread takes on the slot's CPU and node while it starts the child, so the
 // child has them from its first page and passes them to every thread that its
 // runtime starts. If the system refuses either, the child runs without, and the
-// warning says so. The error is that of cmd.Start.
+// warning says so. A memory policy that the thread already has, as from numactl,
+// is passed on unchanged. The error is that of cmd.Start.
 func Start(cmd *exec.Cmd, slot Slot) (warning string, err error) {
 	var problems []string
 	note := func(err error, consequence string) {
@@ -65,7 +67,7 @@ func Start(cmd *exec.Cmd, slot Slot) (warning string, err error) {
 	}
 	restoreCPUs, err := borrowCPU(slot.CPU)
 	note(err, "running unbound")
-	restorePolicy, err := borrowNode(slot.Node)
+	restorePolicy, err := borrowNode(slot.Node, err == nil && onNode(slot))
 	note(err, "leaving memory where the kernel puts it")
 
 	err = cmd.Start()
@@ -91,11 +93,17 @@ func borrowCPU(cpu int) (restore func() error, err error) {
 	return func() error { return setAffinity(before...) }, nil
 }
 
-func borrowNode(node int) (restore func() error, err error) {
-	if node < 0 || !numa.MultiNode() {
+func onNode(slot Slot) bool {
+	return unix.Access(fmt.Sprintf("/sys/devices/system/node/node%d/cpu%d", slot.Node, slot.CPU), unix.F_OK) == nil
+}
+
+// borrowNode does not name the node if the thread is pinned there, so that the
+// policy stays right for a child that is later moved.
+func borrowNode(node int, pinnedThere bool) (restore func() error, err error) {
+	if node < 0 || !numa.MultiNode() || mempolicy.Imposed() {
 		return unchanged, nil
 	}
-	if restore, err = numa.SavePolicy(); err == nil {
+	if restore, err = numa.SavePolicy(); err == nil && (!pinnedThere || mempolicy.Local.Set() != 0) {
 		err = numa.Prefer(node)
 	}
 	if err != nil {

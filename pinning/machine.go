@@ -60,6 +60,14 @@ func (m Machine) usable() []numa.CPU {
 	return cpus
 }
 
+// tierOf is 0 for the fastest kind of core.
+func (m Machine) tierOf(cpu numa.CPU) int {
+	if m.Topology == nil {
+		return 0
+	}
+	return max(0, slices.IndexFunc(m.Topology.Tiers, func(tier []int) bool { return slices.Contains(tier, cpu.ID) }))
+}
+
 func findCPU(sorted []numa.CPU, id int) (at int, found bool) {
 	return slices.BinarySearchFunc(sorted, id, func(cpu numa.CPU, id int) int { return cpu.ID - id })
 }

@@ -16,7 +16,8 @@ func nodeOf(cpu numa.CPU) int    { return cpu.Node }
 func packageOf(cpu numa.CPU) int { return cpu.Package }
 
 // order lists one thread of every core, then the second threads, and so on.
-func order(cpus []numa.CPU, spread bool) []numa.CPU {
+// Faster cores come before slower ones, wherever they are.
+func order(cpus []numa.CPU, tierOf level, spread bool) []numa.CPU {
 	cores := split(cpus, coreOf)
 	threadsOf := map[int][]numa.CPU{}
 	var first []numa.CPU
@@ -29,7 +30,12 @@ func order(cpus []numa.CPU, spread bool) []numa.CPU {
 	if len(split(first, nodeOf)) < len(split(first, packageOf)) {
 		levels = []level{nodeOf, packageOf, cacheOf}
 	}
-	for i, cpu := range arrange(first, levels, spread) {
+	tiers := split(first, tierOf)
+	slices.SortFunc(tiers, func(a, b []numa.CPU) int { return tierOf(a[0]) - tierOf(b[0]) })
+	for i, tier := range tiers {
+		tiers[i] = arrange(tier, levels, spread)
+	}
+	for i, cpu := range slices.Concat(tiers...) {
 		cores[i] = threadsOf[cpu.Core]
 	}
 	return interleave(cores)

@@ -55,9 +55,10 @@ func Choose(request Request) (Plan, error) {
 
 // Place plans a run on m, and looks at nothing else. An error is a fault in the request.
 //
-// Every physical core gets an LP before any gets two. With Reducer auto, the
-// reducer is dedicated if there are four or more usable cores and the LPs leave
-// it a whole one; the default number of LPs does.
+// Every physical core gets an LP before any gets two, the fast cores of a hybrid
+// processor first. With Reducer auto, the reducer is dedicated if there are four
+// or more usable cores and the LPs leave it a whole one; the default number of
+// LPs does.
 func (m Machine) Place(request Request) (Plan, error) {
 	if err := request.check(); err != nil {
 		return Plan{}, err
@@ -118,7 +119,7 @@ func (m Machine) candidates(request Request) ([]numa.CPU, error) {
 		return nil, errors.New("the machine has no usable CPU")
 	}
 	if !request.listsCPUs() {
-		return order(usable, request.Policy == "spread"), nil
+		return order(usable, m.tierOf, request.Policy == "spread"), nil
 	}
 	ids, err := numa.ParseCPUList(request.Bind)
 	if err == nil && len(ids) == 0 {

@@ -1,4 +1,4 @@
-// Package cgroup reads the CPU and memory limits of this process's control
+// Package cgroup reads the CPU, memory and task limits of this process's control
 // groups, version 1 or 2. A limit is the tightest on the way from the process's
 // group up to the highest one visible; a file that cannot be read sets none.
 package cgroup
@@ -44,6 +44,22 @@ func MemoryLimit(root fs.FS) int64 {
 		}
 	}
 	return least
+}
+
+// TaskRoom returns how many more processes and threads may start, and the file
+// that says so, or math.MaxInt if there is no limit. root stands for /.
+func TaskRoom(root fs.FS) (room int, file string) {
+	room = math.MaxInt
+	for _, dir := range directories(root, "pids") {
+		limit, err := strconv.Atoi(read(root, dir, "pids.max"))
+		if err != nil {
+			continue
+		}
+		if left := max(0, limit-int(positive(read(root, dir, "pids.current")))); left < room {
+			room, file = left, path.Join("/", dir, "pids.max")
+		}
+	}
+	return room, file
 }
 
 // directories lists the process's group for a controller, and its ancestors.
