@@ -33,6 +33,13 @@ type none struct{}
 
 var sequentially = engine.Options{Protocol: "sequential"}
 
+var parallelWays = []engine.Options{
+	{LPs: 2},
+	{LPs: 3, Backend: "goroutines", Protocol: "timewarp"},
+	{LPs: 2, Backend: "testbed", Protocol: "timewarp", Costs: "latency=50us"},
+	{LPs: 5, Backend: "testbed", Chaos: 1, Cancel: "lazy", SaveEvery: 3},
+}
+
 // ran is a finished run.
 type ran struct {
 	*engine.Result
@@ -72,12 +79,7 @@ func (s scenario) everywhere(t *testing.T) (want ran, rollbacks uint64) {
 	if want = s.run(t, sequentially); want.Result == nil {
 		t.Fatal(want.err)
 	}
-	for _, o := range []engine.Options{
-		{LPs: 2},
-		{LPs: 3, Backend: "goroutines", Protocol: "timewarp"},
-		{LPs: 2, Backend: "testbed", Protocol: "timewarp", Costs: "latency=50us"},
-		{LPs: 5, Backend: "testbed", Chaos: 1, Cancel: "lazy", SaveEvery: 3},
-	} {
+	for _, o := range parallelWays {
 		got := s.run(t, o)
 		if got.Result == nil {
 			t.Fatalf("%+v: %v", o, got.err)

@@ -149,6 +149,7 @@ func (p *Prepared) sumUp(ending driver.Ending, values *results.Values, reason St
 	}
 	p.advise(r, note)
 	err := p.Model.Report(&sim.Summary{Warmup: j.Warmup, End: r.EndTime, Totals: whole.Totals, Values: values, Note: note})
+	p.Model.Remark(whole.Rounding, r.Committed, values, note)
 	if err != nil {
 		r.StopReason = StopError
 	}

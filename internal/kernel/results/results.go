@@ -13,22 +13,52 @@ import (
 type Values struct {
 	names    []string
 	children map[string]*Values
-	value    float64
-	set      bool
+	number
 }
+
+type number struct {
+	value float64
+	set   bool
+	by    Author
+	lost  Author // the last whose number another replaced, or Model if none
+}
+
+// Author is who set a number: Model, or an entity's id plus 1.
+type Author uint32
+
+// Model is the author of the statistics, and of what is derived from them.
+const Model Author = 0
+
+// Entity returns the id of an author other than Model.
+func (a Author) Entity() uint32 { return uint32(a - 1) }
 
 // ownName is the name of a number whose path also has others beneath it.
 const ownName = "value"
 
 // Set puts a number under a path.
-func (v *Values) Set(value float64, path ...string) {
+func (v *Values) Set(value float64, path ...string) { v.leaf(path).put(Model, value) }
+
+// Report is Set for an entity. It and Clashes are not methods, because a modeller sees every method.
+func Report(v *Values, entity uint32, value float64, path []string) {
+	v.leaf(path).put(Author(entity+1), value)
+}
+
+func (n *number) put(by Author, value float64) {
+	if n.by != Model && n.by != by {
+		n.lost = n.by
+	}
+	n.value, n.set, n.by = value, true, by
+}
+
+// leaf makes the place for a path's number.
+func (v *Values) leaf(path []string) *number {
 	if len(path) == 0 {
 		path = []string{ownName}
 	}
 	for _, name := range path {
-		if v.set {
-			v.set = false
-			v.Set(v.value, ownName)
+		if own := v.number; own.set {
+			v.number = number{}
+			*v.leaf(nil) = own
 		}
 		if v.children[name] == nil {
 			if v.children == nil {
@@ -39,10 +69,26 @@ func (v *Values) Set(value float64, path ...string) {
 		v = v.children[name]
 	}
 	if len(v.names) > 0 {
-		v.Set(value, ownName)
-		return
+		return v.leaf(nil)
 	}
-	v.value, v.set = value, true
+	return &v.number
+}
+
+// Clash is a path under which an entity's number was replaced by another author's.
+type Clash struct {
+	Path       []string
+	Lost, Kept Author
+}
+
+// Clashes lists the clashes in the order of their paths.
+func Clashes(v *Values) (clashes []Clash) {
+	v.walk(nil, func(path []string, n *number) bool {
+		if n.lost != Model {
+			clashes = append(clashes, Clash{path, n.lost, n.by})
+		}
+		return true
+	})
+	return clashes
 }
 
 // Get returns the number under a path, or NaN if there is none.
@@ -60,12 +106,14 @@ func (v *Values) Get(path ...string) float64 {
 
 // All yields every path and its number.
 func (v *Values) All() iter.Seq2[[]string, float64] {
-	return func(yield func([]string, float64) bool) { v.walk(nil, yield) }
+	return func(yield func([]string, float64) bool) {
+		v.walk(nil, func(path []string, n *number) bool { return yield(path, n.value) })
+	}
 }
 
-func (v *Values) walk(path []string, yield func([]string, float64) bool) bool {
+func (v *Values) walk(path []string, yield func([]string, *number) bool) bool {
 	if v.set {
-		return yield(path, v.value)
+		return yield(path, &v.number)
 	}
 	for _, name := range v.names {
 		if !v.children[name].walk(append(slices.Clip(path), name), yield) {
@@ -76,19 +124,22 @@ func (v *Values) walk(path []string, yield func([]string, float64) bool) bool {
 }
 
 // MarshalJSON writes the tree.
-func (v *Values) MarshalJSON() ([]byte, error) {
+func (v *Values) MarshalJSON() ([]byte, error) { return []byte(v.String()), nil }
+
+// String returns the tree as JSON, with every digit. Equal runs give equal text.
+func (v *Values) String() string {
 	var text bytes.Buffer
 	v.write(&text)
-	return text.Bytes(), nil
+	return text.String()
 }
 
 func (v *Values) write(text *bytes.Buffer) {
 	if v.set {
-		number, err := json.Marshal(v.value)
+		digits, err := json.Marshal(v.value)
 		if err != nil {
-			number = []byte("null")
+			digits = []byte("null")
 		}
-		text.Write(number)
+		text.Write(digits)
 		return
 	}
 	text.WriteByte('{')

@@ -162,6 +162,7 @@ const (
 	opSuspend           // a timer was cancelled
 	opEffect            // output waits to commit
 	opHalt
+	opRound // rounding changed a delay
 )
 
 // log adds an entry to the open record, and returns its data to be filled in.
@@ -225,7 +226,16 @@ func (m *Machine) entries(r *Record) []uint64 {
 
 // Restore undoes all that an entity's latest event did, except its sends.
 func (m *Machine) Restore(r *Record, h *Header) {
-	for entries := m.entries(r); len(entries) > 0; {
+	if r.HasEntries() {
+		m.takeBack(m.entries(r), r.Slot)
+	}
+	words := m.saved(r)
+	copy(h.Raw(words), r.Saved().Raw(words))
+}
+
+// takeBack undoes the entries of an event.
+func (m *Machine) takeBack(entries []uint64, slot event.Slot) {
+	for len(entries) > 0 {
 		o, arg, data, rest := lastEntry(entries)
 		switch entries = rest; o {
 		case opWrite:
@@ -237,11 +247,21 @@ func (m *Machine) Restore(r *Record, h *Header) {
 		case opEffect:
 			m.withdraw(arg)
 		case opHalt:
-			m.unhalt(&m.Pool.At(r.Slot).Key)
+			m.unhalt(&m.Pool.At(slot).Key)
 		}
 	}
-	words := m.saved(r)
-	copy(h.Raw(words), r.Saved().Raw(words))
+}
+
+// Replay runs an event again only for its change to the entity's fixed state, which must hold no container or timer.
+// Those in the handler's own variables work as they did the first time, and what they took is given back at once.
+// The machine must be Logging, with no record open.
+func (m *Machine) Replay(slot event.Slot, h *Header) {
+	j := &m.Journal
+	now, attention, top := m.Now, m.Attention, j.Top
+	m.phase = replaying
+	m.Execute(slot, h)
+	m.takeBack(j.words.Items[top:j.Top], slot)
+	m.phase, m.Now, m.Attention, j.Top = running, now, attention, top
 }
 
 // HasEntries reports whether committing the record needs Settle.
@@ -258,6 +278,8 @@ func (m *Machine) Settle(r *Record) {
 			m.stats.Record(arg, data[0], math.Float64frombits(data[1]))
 		case opSuspend:
 			m.retire(event.Slot(arg))
+		case opRound:
+			m.rounding.Merge(Rounding{1, math.Float64frombits(data[0]), math.Float64frombits(data[1]), arg})
 		}
 	}
 }

@@ -71,11 +71,13 @@ type Share struct {
 	Waiting  int // events that never ran
 	Halt     *Halt
 	Entities int
+	Rounding Rounding
 }
 
 // Merge adds another machine's share.
 func (s *Share) Merge(o Share) {
 	s.Digest, s.Waiting, s.Entities = s.Digest+o.Digest, s.Waiting+o.Waiting, s.Entities+o.Entities
+	s.Rounding.Merge(o.Rounding)
 	for i, total := range o.Totals {
 		s.Totals[i].Merge(total)
 	}
@@ -89,7 +91,7 @@ func (s *Share) Merge(o Share) {
 // Unless it failed, the finish handlers run, and emit gets their output under keys that follow all events.
 func (m *Machine) Finish(horizon event.Key, end float64, failed bool, emit func(key *event.Key, chunks []byte)) Share {
 	m.Logging, m.Activity.Entity = false, Idle
-	share := Share{Waiting: m.Waiting(), Entities: m.owned}
+	share := Share{Waiting: m.Waiting(), Entities: m.owned, Rounding: m.rounding}
 	if halt := m.FirstHalt(); halt != nil && halt.Key.Before(&horizon) {
 		share.Halt = new(*halt)
 	}

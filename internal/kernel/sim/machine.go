@@ -125,6 +125,7 @@ type Machine struct {
 	effects    effects
 	store      store
 	stats      stats.Table
+	rounding   Rounding
 	stateWords arena.Array[uint64]
 	owned      int // entities
 	started    int
@@ -247,15 +248,6 @@ func (m *Machine) Execute(slot event.Slot, h *Header) {
 	e := m.Pool.At(slot)
 	m.Begin(slot, e, h)
 	m.Route(e).Handle(m, h.State(), e.Message())
-}
-
-// Replay runs an event again only for its change to the entity's fixed state.
-func (m *Machine) Replay(slot event.Slot, h *Header) {
-	now := m.Now
-	m.phase = replaying
-	m.Execute(slot, h)
-	m.phase = running
-	m.Now = now
 }
 
 // Key returns the key of the event in hand.

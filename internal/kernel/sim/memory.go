@@ -22,7 +22,7 @@ func (m *Machine) Used() int64 {
 // and asks for attention near it.
 func (m *Machine) need(bytes int64) {
 	used := m.Used() + bytes
-	if used > m.Memory+m.Slack && m.handling() {
+	if used > m.Memory+m.Slack && m.phase != replaying && m.handling() { // a replayed event has fitted once
 		m.Overflowed = true
 		panic(failure{m.OutOfMemory(used).Error()})
 	}

@@ -19,9 +19,14 @@ func (m *Machine) Post(k *Kind, to int, delay float64) unsafe.Pointer {
 		}
 	}
 	depth := uint32(0)
-	if at == m.Now {
-		if depth = m.depth + 1; depth == 0 {
-			m.Failf("%d events in a row have had no delay: time cannot advance", m.depth)
+	if delay*coarse <= at { // it is 0, or so short that rounding may take much or all of it
+		if at == m.Now {
+			if depth = m.depth + 1; depth == 0 {
+				m.Failf("%d events in a row have had no delay: time cannot advance", m.depth)
+			}
+		}
+		if delay != 0 {
+			m.round(delay)
 		}
 	}
 
@@ -55,8 +60,11 @@ func (m *Machine) vet(k *Kind, to int, delay float64) bool {
 	switch {
 	case uint(to) >= uint(k.Count):
 		m.Failf("send to %s %d, which does not exist: there are %d of that kind", k.Name, to, k.Count)
-	case !(delay >= 0 && m.Now+delay <= math.MaxFloat64):
+	case !(delay >= 0 && delay <= math.MaxFloat64):
 		m.Failf("send with delay %v: a delay must be finite and not negative", delay)
+	case m.Now+delay > math.MaxFloat64:
+		m.Failf("send with delay %v overflows the clock, whose last time is %.2g: use a larger unit of time, or send nothing for what never happens",
+			delay, math.MaxFloat64)
 	case m.phase == finishing:
 		m.Failf("send from a finish handler: the run is over")
 	case m.Head.Sends == math.MaxUint32:

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"math"
 	"unsafe"
 
 	"github.com/twrun/twrun/internal/kernel/event"
@@ -14,6 +15,9 @@ type Timer struct {
 	slot       event.Slot `twrun:"handle"`
 }
 
+// unsent is the slot of a timer that a replayed event set. It is pending like any other, but has no event to cancel.
+const unsent event.Slot = math.MaxUint32
+
 func (t *Timer) key(m *Machine) event.Key {
 	return event.Key{Time: t.time, Sent: t.sent, Depth: t.depth, Sender: m.Entity, N: t.n, Entity: m.Entity}
 }
@@ -25,9 +29,15 @@ func (t *Timer) Set(m *Machine, k *Kind, delay float64) unsafe.Pointer {
 		m.Failf("timer set through kind %s: an entity sets timers through its own kind", k.Name)
 	}
 	t.Cancel(m)
+	n := m.Head.Sends
 	message := m.Post(k, int(index), delay)
-	e := m.Pool.At(m.Local)
-	*t = Timer{e.Time, e.Sent, e.Depth, e.N, m.Local}
+	*t = Timer{time: m.Now + delay, sent: m.Now, n: n, slot: m.Local}
+	if t.time == m.Now {
+		t.depth = m.depth + 1
+	}
+	if m.phase == replaying {
+		t.slot = unsent
+	}
 	return message
 }
 
@@ -44,12 +54,13 @@ func (t *Timer) Due(m *Machine) (float64, bool) {
 // Cancel withdraws the timer's event, and reports whether it was pending.
 func (t *Timer) Cancel(m *Machine) bool {
 	_, pending := t.Due(m)
-	// The event may already have been cancelled through a copy of the timer.
-	if e := m.Pool.At(t.slot); pending && e.Key == t.key(m) && e.Status() == event.Pending {
-		if m.Logging {
+	if pending && t.slot != unsent {
+		switch e := m.Pool.At(t.slot); {
+		case e.Key != t.key(m) || e.Status() != event.Pending: // it was cancelled through a copy of the timer
+		case m.Logging:
 			e.SetStatus(event.Suspended)
 			m.log(opSuspend, uint32(t.slot), 0)
-		} else {
+		default:
 			m.Cancel(t.slot)
 			m.Attention = true // so that the engine tidies up
 		}

@@ -119,7 +119,7 @@ func (s *Sink) Emit(key *event.Key, isEvent bool, chunks []byte) {
 		channel, data, rest := NextChunk(chunks)
 		switch t := s.channels[channel]; {
 		case channel == Result:
-			s.result(data)
+			s.result(key.Entity, data)
 		case t == nil:
 		case t.Record != nil:
 			s.check(t, t.Record(t.buffer, time, data))
@@ -131,14 +131,14 @@ func (s *Sink) Emit(key *event.Key, isEvent bool, chunks []byte) {
 	}
 }
 
-func (s *Sink) result(data []byte) {
+func (s *Sink) result(entity uint32, data []byte) {
 	var path []string
 	for names := data[8:]; len(names) > 0; {
 		var name []byte
 		_, name, names = NextChunk(names)
 		path = append(path, string(name))
 	}
-	s.Values.Set(math.Float64frombits(binary.LittleEndian.Uint64(data)), path...)
+	results.Report(&s.Values, entity, math.Float64frombits(binary.LittleEndian.Uint64(data)), path)
 }
 
 func (s *Sink) traceEvent(key *event.Key) {

@@ -55,6 +55,7 @@ type world struct {
 	chatter   float64 // the chance that an event writes
 	haltEvery uint64  // 0 if never
 	work      time.Duration
+	locals    bool // handlers have timers and containers of their own
 
 	count   engine.Counter
 	values  engine.Histogram
@@ -92,6 +93,7 @@ func build(b *engine.Builder, p shape) error {
 			return int(math.Pow(rand.New(rand.NewPCG(salt, uint64(id))).Float64(), skew) * float64(lps))
 		})
 	}
+	w.locals = r.IntN(2) == 0
 
 	w.plains.OnStart(func(c *engine.Context, _ *plain) { w.start(c) })
 	w.riches.OnStart(func(c *engine.Context, s *rich) {
@@ -100,10 +102,12 @@ func build(b *engine.Builder, p shape) error {
 	})
 	w.plains.OnEvent(func(c *engine.Context, s *plain, t token) {
 		s.Odd, s.Log[t.Value%3] = !s.Odd, uint16(s.Sum)
+		improvise(c, w, w.plains, &s.Sum, t)
 		w.handle(c, &s.Sum, t, end)
 	})
 	w.riches.OnEvent(func(c *engine.Context, s *rich, t token) {
 		w.churn(c, s, t)
+		improvise(c, w, w.riches, &s.Sum, t)
 		w.handle(c, &s.Sum, t, end)
 	})
 	w.riches.OnFinish(func(c *engine.Context, s *rich) {
@@ -231,6 +235,54 @@ func (w *world) churn(c *engine.Context, s *rich, t token) {
 	default:
 		if s.Timer.Cancel(c) {
 			s.Sum++
+		}
+	}
+}
+
+// improvise works a timer and containers in local variables, which coasting forward must work again.
+func improvise[S any](c *engine.Context, w *world, kind *engine.Kind[S, token], sum *uint64, t token) {
+	if !w.locals {
+		return
+	}
+	switch n := int(*sum>>40) % 12; *sum >> 28 % 6 {
+	case 0, 1:
+		var timer engine.Timer
+		for range min(int(t.Energy), 1+n%2) {
+			kind.SetTimer(c, &timer, w.delay(c), token{Value: *sum})
+		}
+		due, _ := timer.Due(c)
+		*sum += math.Float64bits(due)
+		if twin := timer; n < 4 && twin.Cancel(c) {
+			*sum++
+		}
+		if n%3 > 0 && timer.Cancel(c) {
+			*sum += 2
+		}
+	case 2:
+		var queue engine.Queue[uint64]
+		var ranked engine.PriorityQueue[uint64]
+		for range n {
+			queue.PushFront(c, uint64(c.IntN(100)))
+		}
+		for queue.Len() > 0 {
+			ranked.Push(c, c.Float64(), queue.Pop(c))
+		}
+		for ranked.Len() > n/2 {
+			value, _ := ranked.Pop(c)
+			*sum = *sum*5 + value
+		}
+		queue.Clear(c)
+		ranked.Clear(c)
+	case 3:
+		var seen engine.Map[int, int]
+		for i := range n {
+			seen.Set(c, c.IntN(8), i)
+		}
+		for key, value := range seen.All(c) {
+			*sum = *sum*3 + uint64(key*value)
+		}
+		if c.Chance(0.95) { // a few are dropped as they are, which costs only memory
+			seen.Clear(c)
 		}
 	}
 }

@@ -1,0 +1,44 @@
+package engine_test
+
+import (
+	"testing"
+
+	"github.com/twrun/twrun/engine"
+)
+
+// scratch has a state that periodic saving applies to, and that depends on timers and containers in local variables.
+var scratch = add(func(b *engine.Builder) {
+	hopping(b, func(c *engine.Context, k *engine.Kind[float64, int], sum *float64, message int) {
+		if *sum += float64(message); message != 0 {
+			return
+		}
+		var timer engine.Timer
+		k.SetTimer(c, &timer, 5, 1)
+		k.SetTimer(c, &timer, float64(c.IntN(2)), 2)
+		if due, pending := timer.Due(c); pending {
+			*sum += due
+		}
+		if c.Chance(0.5) && timer.Cancel(c) {
+			*sum++
+		}
+		var queue engine.Queue[[64]float64]
+		for i := range c.IntN(10) {
+			queue.Push(c, [64]float64{float64(i) * c.Now()})
+		}
+		for queue.Len() > 0 {
+			*sum = *sum/2 + queue.Pop(c)[0]
+		}
+		queue.Clear(c)
+	})
+})
+
+func TestLocalTimersAndContainersSurviveCoastingForward(t *testing.T) {
+	want, _ := scratch.everywhere(t)
+	for _, cancel := range []string{"aggressive", "lazy"} {
+		// Were a replay to keep its blocks, this memory would not do.
+		got := scratch.must(t, engine.Options{LPs: 3, Backend: "testbed", Chaos: 2, SaveEvery: 4, Cancel: cancel, Memory: 512 << 10})
+		if got.essence() != want.essence() || got.Coasted < 500 {
+			t.Errorf("%s gave %safter coasting over %d events, want %s", cancel, got.essence(), got.Coasted, want.essence())
+		}
+	}
+}
