@@ -13,7 +13,21 @@ type risk struct {
 	least      event.Key               // of the messages themselves
 	firstCause event.Key
 	withdrawn  bool // some have been, since the last review
+	bulk       bulk
 }
+
+// bulk is the front of risk.held, where most messages of wide events go. A review passes over it unless it must, or
+// each release of an earlier event's message would cost the whole of their fan-out.
+type bulk struct {
+	n                 int
+	least, firstCause event.Key // as in risk; they mean nothing while n is 0
+	withdrawn         bool
+	cause             event.Key // of the last message held
+	run               int       // how many in a row have had that cause
+}
+
+// narrow is how many of an event's messages stay out of the bulk.
+const narrow = 64
 
 // withdrawnTicket marks a held message whose cause was undone.
 const withdrawnTicket = event.MaxTicket
@@ -22,11 +36,27 @@ func (r *risk) hold(slot event.Slot, cause, message *event.Key) {
 	r.held.Push(event.Keyed{Key: *cause, Ref: uint32(slot)})
 	r.least.Lower(message)
 	r.firstCause.Lower(cause)
+
+	b := &r.bulk
+	if b.cause != *cause {
+		b.cause, b.run = *cause, 0
+	}
+	if b.run++; b.run > narrow {
+		if b.n == 0 {
+			b.least, b.firstCause = event.Never, event.Never
+		}
+		b.least.Lower(message)
+		b.firstCause.Lower(cause)
+		held, last := r.held.Items, r.held.Len-1
+		held[b.n], held[last] = held[last], held[b.n]
+		b.n++
+	}
 }
 
 func (r *risk) withdraw(e *event.Event) {
 	e.SetTicket(withdrawnTicket)
 	r.withdrawn = true
+	r.bulk.withdrawn = r.bulk.withdrawn || e.Sent >= r.bulk.firstCause.Time
 }
 
 // releaseHeld sends the held messages whose causes are before GVT or before a time.
@@ -39,6 +69,11 @@ func (l *LP) releaseHeld(before float64) {
 	}
 	held := r.held.All()
 	r.held.Len, r.least, r.firstCause, r.withdrawn, l.busy = 0, event.Never, event.Never, false, true
+	if b := &r.bulk; b.n > 0 && !b.withdrawn && !due(&b.firstCause) {
+		held, r.held.Len, r.least, r.firstCause, b.run = held[b.n:], b.n, b.least, b.firstCause, 0
+	} else {
+		*b = bulk{}
+	}
 	for _, item := range held {
 		slot := event.Slot(item.Ref)
 		switch e := l.m.Pool.At(slot); {

@@ -56,6 +56,7 @@ type world struct {
 	haltEvery uint64  // 0 if never
 	work      time.Duration
 	locals    bool // handlers have timers and containers of their own
+	floods    bool // some events send to many
 
 	count   engine.Counter
 	values  engine.Histogram
@@ -93,7 +94,7 @@ func build(b *engine.Builder, p shape) error {
 			return int(math.Pow(rand.New(rand.NewPCG(salt, uint64(id))).Float64(), skew) * float64(lps))
 		})
 	}
-	w.locals = r.IntN(2) == 0
+	w.locals, w.floods = r.IntN(2) == 0, r.IntN(6) == 0
 
 	w.plains.OnStart(func(c *engine.Context, _ *plain) { w.start(c) })
 	w.riches.OnStart(func(c *engine.Context, s *rich) {
@@ -188,6 +189,11 @@ func (w *world) handle(c *engine.Context, sum *uint64, t token, end float64) {
 	}
 	// Often a message does not depend on the state, so that lazy cancellation can spare it.
 	w.scatter(c, energy, *sum>>60&(t.Value&1*15)|t.Value&1)
+	if links := w.links[c.ID()]; w.floods && t.Tick && len(links) > 0 && c.Chance(0.05) {
+		for i := range 60 + int(*sum>>50)%64 {
+			w.send(c, links[i%len(links)], w.lookahead+float64(i%4), token{Value: *sum >> 63 * uint64(i%3)})
+		}
+	}
 	if c.Chance(w.chatter) {
 		c.Printf("%v %d %x\n", c.Now(), c.ID(), *sum)
 	}
