@@ -15,8 +15,10 @@ func (*noCopy) Unlock() {}
 // Slice is a growable array.
 //
 // Like every container, it belongs in an entity's state, is empty as a zero value, and holds plain values.
-// It is rolled back at a cost in proportion to what an event changed, not to its length. Do not copy one, and Clear it
-// before overwriting it.
+// It is rolled back at a cost in proportion to what an event changed, not to its length. Do not copy one.
+//
+// A handler may also have one in a local variable. Only Clear gives a container's memory back, so call it before the
+// handler returns, and before overwriting a container or the state that holds it.
 type Slice[T any] struct {
 	_ noCopy
 	v sim.Vector[T]
@@ -37,7 +39,7 @@ func (s *Slice[T]) Append(c *Context, value T) { s.v.PushBack(&c.m, value) }
 // Pop removes and returns the last element.
 func (s *Slice[T]) Pop(c *Context) T { return s.v.PopBack(&c.m) }
 
-// Clear removes every element.
+// Clear removes every element, and gives the memory back.
 func (s *Slice[T]) Clear(c *Context) { s.v.Clear(&c.m) }
 
 // All ranges over the indices and elements.
@@ -71,7 +73,7 @@ func (q *Queue[T]) Pop(c *Context) T { return q.v.PopFront(&c.m) }
 // Peek returns the front element.
 func (q *Queue[T]) Peek(c *Context) T { return q.v.At(&c.m, 0) }
 
-// Clear removes every element.
+// Clear removes every element, and gives the memory back.
 func (q *Queue[T]) Clear(c *Context) { q.v.Clear(&c.m) }
 
 // All ranges over the positions and elements, from the front.
@@ -144,5 +146,5 @@ func (q *PriorityQueue[T]) Pop(c *Context) (value T, priority float64) {
 	return value, priority
 }
 
-// Clear removes every element.
+// Clear removes every element, and gives the memory back.
 func (q *PriorityQueue[T]) Clear(c *Context) { q.heap.Clear(&c.m) }

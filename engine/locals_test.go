@@ -1,6 +1,7 @@
 package engine_test
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/twrun/twrun/engine"
@@ -39,6 +40,44 @@ func TestLocalTimersAndContainersSurviveCoastingForward(t *testing.T) {
 		got := scratch.must(t, engine.Options{LPs: 3, Backend: "testbed", Chaos: 2, SaveEvery: 4, Cancel: cancel, Memory: 512 << 10})
 		if got.essence() != want.essence() || got.Coasted < 500 {
 			t.Errorf("%s gave %safter coasting over %d events, want %s", cancel, got.essence(), got.Coasted, want.essence())
+		}
+	}
+}
+
+type ledger struct {
+	Rows  engine.Slice[[64]int]
+	Index [2]engine.Map[int, bool]
+}
+
+func keeping(visit func(c *engine.Context, s *ledger)) scenario {
+	return add(func(b *engine.Builder) {
+		hopping(b, func(c *engine.Context, _ *engine.Kind[ledger, int], s *ledger, _ int) { visit(c, s) })
+	})
+}
+
+var outgrowing = []struct {
+	scenario
+	dropped bool
+}{
+	{keeping(func(c *engine.Context, _ *ledger) { new(ledger).Rows.Append(c, [64]int{}) }), true},
+	{keeping(func(c *engine.Context, s *ledger) { *s = ledger{}; s.Rows.Append(c, [64]int{}) }), true},
+	{keeping(func(c *engine.Context, s *ledger) { s.Rows.Append(c, [64]int{}) }), false},
+	{keeping(func(c *engine.Context, s *ledger) {
+		for range 50 {
+			s.Index[1].Set(c, s.Index[1].Len(), true)
+		}
+	}), false},
+}
+
+func TestOutOfMemoryBlamesDroppedContainersIfThereAreAny(t *testing.T) {
+	for _, o := range []engine.Options{sequentially, {LPs: 2, Backend: "testbed", Chaos: 1}, {LPs: 2, Backend: "testbed", SaveEvery: 4}} {
+		o.Memory, o.End = 256<<10, 1e4
+		for i, want := range outgrowing {
+			err := want.run(t, o).err
+			if wantError(t, err, "out of memory"); err != nil &&
+				(strings.Contains(err.Error(), "Clear a container") != want.dropped || strings.Contains(err.Error(), "raise --memory") == want.dropped) {
+				t.Errorf("model %d with %+v: %v", i, o, err)
+			}
 		}
 	}
 }

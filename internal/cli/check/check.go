@@ -6,6 +6,7 @@
 package check
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"os"
@@ -58,7 +59,7 @@ func (c *Check) rebuild() (*sim.Model, *Finding) {
 	if err != nil {
 		return nil, newFinding(InBuild, Difference{Part: Failure, Second: err.Error()}, Build)
 	}
-	if d := compareModels(c.Prepared.Model, model); d != nil {
+	if d := compareModels(cmp.Or(c.twin, c.Prepared.Model), model); d != nil { // the twin, as Run alters the first
 		return nil, newFinding(InBuild, *d, Build)
 	}
 	return model, nil
@@ -76,7 +77,7 @@ func (c *Check) Run(ctx context.Context) (*Result, error) {
 		model.Files[i] = sim.File{Path: os.DevNull}
 	}
 	model.Summarize = nil // the trials call it
-	r := newRerunner(model, c.twin)
+	r := newRerunner(model, c.twin, c.rebuild)
 	ran, err := c.Prepared.Run(ctx)
 	if ran == nil {
 		return nil, err // a handler may still be running, so the rerunner is left alone

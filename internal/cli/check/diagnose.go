@@ -14,21 +14,50 @@ import (
 
 const (
 	leastSamples, mostSamples = 8, 96
+	leastBuilds               = 3
 	samplingTime              = 2 * time.Second // after which the least will do
 	// pause comes before every other sample, so that a clock moves in long and short steps, and a counter does not.
 	pause = time.Millisecond
 )
 
 // diagnose guesses at the cause of a difference from how it goes on over many more reruns.
-func (r *rerunner) diagnose(m *sim.Machine, s *subject, found *Difference) Cause {
-	own := r.sample(m, s, s.own)
-	if distinct(own) == 1 && own[0] == (Difference{}) {
-		if twin := r.sample(m, s, s.twin); distinct(twin) == 1 && twin[0] == *found {
-			return Build
-		}
-		return MapOrder // or whatever else is rare
+func (r *rerunner) diagnose(m *sim.Machine, s *subject, found *Difference) *Finding {
+	if own := r.sample(m, s, s.own); distinct(own) > 1 || own[0] != (Difference{}) {
+		return newFinding(s.stage, *found, classify(own))
 	}
-	return classify(own)
+	if twin := r.sample(m, s, s.twin); distinct(twin) > 1 || twin[0] != *found {
+		return newFinding(s.stage, *found, MapOrder) // or whatever else is rare
+	}
+	// Each build agrees with itself. Either they were made differently, or their handlers have changed their
+	// variables since, and those of the first have run more often.
+	if !r.freshBuildsAgree(m, s) {
+		return newFinding(s.stage, *found, Build)
+	}
+	f := newFinding(s.stage, *found, Variable)
+	f.Between, f.Advice = [2]string{"after reruns", "with no reruns"}, earlierHandler
+	return f
+}
+
+// freshBuildsAgree reports whether the handler does the same in many new builds, in which no other handler has run.
+// The first of them replaces the first outcome.
+func (r *rerunner) freshBuildsAgree(m *sim.Machine, s *subject) bool {
+	for n, began := 0, time.Now(); n < leastBuilds || n < mostSamples && time.Since(began) < samplingTime; n++ {
+		model, unlike := r.rebuild()
+		if unlike != nil {
+			return false
+		}
+		handler := handlerOf(model.Kinds[s.kind.Index], s.stage)
+		if n == 0 {
+			r.first.take(m, s.kind, handler)
+			r.first.undo(m)
+			continue
+		}
+		d := r.retry(m, s, handler)
+		if r.latest.undo(m); d != nil {
+			return false
+		}
+	}
+	return true
 }
 
 // sample returns how each rerun differs from the first run, with the zero Difference where it does not.

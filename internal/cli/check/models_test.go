@@ -61,7 +61,7 @@ var faulty = engine.Define("faulty", "", params{}, func(b *engine.Builder, p par
 		}
 	}
 	var captured, mailbox int64
-	drawn := rand.Int64()
+	drawn, counts := rand.Int64(), make([]int64, count)
 	nodes := engine.NewKind[Node, Note](b, "node", count)
 	sizes, log := b.Tally("sizes"), b.File(filepath.Join(p.Dir, "log"), "", nil)
 	b.End(20)
@@ -74,6 +74,16 @@ var faulty = engine.Define("faulty", "", params{}, func(b *engine.Builder, p par
 		"clock":    func(_ *engine.Context, n *Node) { n.Value = time.Now().UnixNano() },
 		"random":   func(_ *engine.Context, n *Node) { n.Value = rand.Int64() },
 		"drawn":    func(_ *engine.Context, n *Node) { n.Value = drawn },
+		"counted":  func(c *engine.Context, n *Node) { n.Value = counts[c.Index()] },
+		"crossed":  func(c *engine.Context, n *Node) { n.Value = min(counts[c.Index()]/10, 1) },
+
+		"reset": func(_ *engine.Context, n *Node) { *n = Node{} },
+		"local": func(c *engine.Context, _ *Node) {
+			var jobs engine.Queue[Job]
+			jobs.Push(c, Job{})
+			jobs.Pop(c)
+		},
+		"alias": func(c *engine.Context, n *Node) { duplicate(&n.Jobs).Clear(c) },
 
 		"element":  func(c *engine.Context, n *Node) { n.Jobs.Pop(c); n.Jobs.Push(c, Job{rand.Int64()}) },
 		"growth":   func(c *engine.Context, n *Node) { n.Jobs.Push(c, Job{rand.Int64()}) },
@@ -134,10 +144,16 @@ var faulty = engine.Define("faulty", "", params{}, func(b *engine.Builder, p par
 		if fault := faults[p.Fault]; fault != nil && c.Now() == culpritTime {
 			fault(c, n)
 		}
+		if c.Now() < culpritTime {
+			counts[c.Index()]++
+		}
 		nodes.Send(c, c.Index(), 2, Note{})
 	})
 	nodes.OnFinish(func(c *engine.Context, n *Node) {
 		at("finish", c, n)
+		if p.Fault == "counted-finish" && c.Index() == culprit {
+			c.Report(float64(counts[culprit]), "count")
+		}
 		if p.Fault == "shared-finish" && c.Index() == 0 {
 			captured = 1
 		} else if p.Fault == "shared-finish" {
@@ -152,6 +168,9 @@ var faulty = engine.Define("faulty", "", params{}, func(b *engine.Builder, p par
 	})
 	return nil
 })
+
+// duplicate copies a value behind the back of go vet.
+func duplicate[T any](value *T) *T { return new(*value) }
 
 // firstTime calls do only while a variable that no rollback restores is still 0.
 func firstTime(done *int64, do func()) {
@@ -212,6 +231,11 @@ var sound = engine.Define("sound", "", soundParams{StopAt: 1e9}, func(b *engine.
 			sinks.Send(c, 0, 1, struct{}{})
 			return
 		}
+		var seen engine.Map[int, bool]
+		for i := range int(m.Size) % 12 {
+			seen.Set(c, i, true)
+		}
+		seen.Clear(c)
 		w.Jobs.PushFront(c, m)
 		w.Urgent.Push(c, c.Float64(), int16(m.Size))
 		if !w.Table.Delete(c, c.IntN(20)) {

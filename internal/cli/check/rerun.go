@@ -18,6 +18,26 @@ type subject struct {
 	kind      *sim.Kind
 	own, twin handlerFunc // from the two builds
 	calls     int
+	ownership
+}
+
+// handlerOf returns a kind's handler for a stage, or nil.
+func handlerOf(k *sim.Kind, stage Stage) handlerFunc {
+	once := k.Start
+	switch stage {
+	case InEvent:
+		return k.Handle
+	case InFinish:
+		once = k.Finish
+	}
+	if once == nil {
+		return nil
+	}
+	return func(m *sim.Machine, state, _ unsafe.Pointer) { once(m, state) }
+}
+
+func newSubject(stage Stage, k, twin *sim.Kind) *subject {
+	return &subject{stage: stage, kind: k, own: handlerOf(k, stage), twin: handlerOf(twin, stage), ownership: newOwnership(k)}
 }
 
 // outcome is everything that one call of a handler did.
@@ -35,6 +55,7 @@ type outcome struct {
 // rerunner stands between the sequential engine and a model's handlers. The engine sees each event run once.
 type rerunner struct {
 	model         *sim.Model
+	rebuild       func() (*sim.Model, *Finding)
 	first, latest outcome
 	stage         Stage
 	events        uint64
@@ -43,32 +64,27 @@ type rerunner struct {
 }
 
 // newRerunner replaces the model's handlers with ones that check them.
-func newRerunner(model, twin *sim.Model) *rerunner {
-	r := &rerunner{model: model, opening: opening{end: math.Inf(1)}}
+func newRerunner(model, twin *sim.Model, rebuild func() (*sim.Model, *Finding)) *rerunner {
+	r := &rerunner{model: model, rebuild: rebuild, opening: opening{end: math.Inf(1)}}
 	for i, k := range model.Kinds {
-		s := &subject{stage: InEvent, kind: k, own: k.Handle, twin: twin.Kinds[i].Handle}
+		s := newSubject(InEvent, k, twin.Kinds[i])
 		k.Handle = func(m *sim.Machine, _, _ unsafe.Pointer) {
 			r.events++
 			r.examine(m, s)
 			r.opening.note(m)
 		}
-		k.Start = r.wrap(InStart, k, k.Start, twin.Kinds[i].Start)
-		k.Finish = r.wrap(InFinish, k, k.Finish, twin.Kinds[i].Finish)
+		k.Start = r.wrap(newSubject(InStart, k, twin.Kinds[i]))
+		k.Finish = r.wrap(newSubject(InFinish, k, twin.Kinds[i]))
 	}
 	return r
 }
 
-func (r *rerunner) wrap(stage Stage, k *sim.Kind, own, twin func(*sim.Machine, unsafe.Pointer)) func(*sim.Machine, unsafe.Pointer) {
-	if own == nil {
+func (r *rerunner) wrap(s *subject) func(*sim.Machine, unsafe.Pointer) {
+	if s.own == nil {
 		return nil
 	}
-	s := &subject{
-		stage: stage, kind: k,
-		own:  func(m *sim.Machine, state, _ unsafe.Pointer) { own(m, state) },
-		twin: func(m *sim.Machine, state, _ unsafe.Pointer) { twin(m, state) },
-	}
 	return func(m *sim.Machine, _ unsafe.Pointer) {
-		m.Pool.At(0).Mark = k.Index // the journal takes a state's size from the kind of the event in hand
+		m.Pool.At(0).Mark = s.kind.Index // the journal takes a state's size from the kind of the event in hand
 		r.examine(m, s)
 	}
 }
@@ -88,6 +104,13 @@ func (r *rerunner) examine(m *sim.Machine, s *subject) {
 	r.stage, m.Virtual = s.stage, true
 	s.calls++
 	r.first.take(m, s.kind, s.own)
+	if r.first.fault == nil { // a handler that fails has had no chance to tidy up
+		if f := s.audit(s.stage, m.Journal.At(r.first.record).Saved().State(), &r.first); f != nil {
+			r.first.undo(m)
+			r.report(m, f)
+			return
+		}
+	}
 	r.first.undo(m)
 	d := r.retry(m, s, s.twin)
 	reruns, began := eagerReruns/s.calls, time.Time{}
@@ -103,8 +126,13 @@ func (r *rerunner) examine(m *sim.Machine, s *subject) {
 		}
 	}
 	r.latest.undo(m)
-	r.finding = newFinding(s.stage, *d, r.diagnose(m, s, d))
-	r.finding.locate(r.model, m.Entity, m.Now)
+	r.report(m, r.diagnose(m, s, d))
+}
+
+// report ends the reruns with a finding of the handler in hand.
+func (r *rerunner) report(m *sim.Machine, f *Finding) {
+	f.locate(r.model, m.Entity, m.Now)
+	r.finding = f
 	m.Stop()
 }
 

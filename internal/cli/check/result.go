@@ -78,6 +78,8 @@ const (
 	Shared       Cause = "shared_variable"
 	Process      Cause = "process"
 	Handler      Cause = "handler_error"
+	Dropped      Cause = "dropped_container"
+	Copied       Cause = "copied_container"
 )
 
 var advice = map[Cause]string{
@@ -90,11 +92,19 @@ var advice = map[Cause]string{
 		"Draw from the context, whose stream is rolled back.",
 	Build: "the build function depends on map order, the clock, the global random source or a global variable. " +
 		"Every LP process calls it, so it must depend only on its parameters and on files read with ReadText.",
-	Shared: "a variable that one entity writes and another reads. Each LP process has its own copy, so send a message.",
-	Process: "a variable that Summarize or a handler expects to have been set in its own process. " +
+	Shared: "a variable that one entity writes and another reads, or that one handler leaves for a later one. " +
+		"Each LP process has its own copy, which a rollback does not restore, so send a message or keep it in the state.",
+	Process: "a global variable that handlers change, or a variable that Summarize or a handler expects to have been set in its own process. " +
 		"Pass values in as parameters, and out as statistics or with Report.",
 	Handler: "an error in the model, which a sequential run meets too.",
+	Dropped: "a container in a local variable, or an assignment such as *s = state{}. " +
+		"Even an emptied container keeps its memory until Clear, so call that first.",
+	Copied: "a container, or a struct that holds one, was assigned or passed by value. Use a pointer to it, or copy its elements.",
 }
+
+// earlierHandler is the advice for a Variable that the handler in hand only reads.
+const earlierHandler = "an earlier handler changed a captured variable, such as a slice of counts, and this one reads it. " +
+	"A rollback does not restore it, so keep it in the entity's state, or make it a statistic."
 
 // Finding is the first fault that was found.
 type Finding struct {

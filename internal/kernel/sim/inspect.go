@@ -9,6 +9,7 @@ import (
 // Changes is what an event did besides changing its fixed state, sending and writing output, each in its order.
 type Changes struct {
 	Writes       []Write
+	Freed        []uint32 // blocks of the store, in no order
 	Observations []Observation
 	Cancelled    []event.Key // timers
 }
@@ -27,7 +28,7 @@ type Observation struct {
 
 // Inspect reads a sealed record, and reuses the memory of c.
 func (m *Machine) Inspect(r *Record, c *Changes) {
-	c.Writes, c.Observations, c.Cancelled = c.Writes[:0], c.Observations[:0], c.Cancelled[:0]
+	c.Writes, c.Freed, c.Observations, c.Cancelled = c.Writes[:0], c.Freed[:0], c.Observations[:0], c.Cancelled[:0]
 	for entries := m.entries(r); len(entries) > 0; {
 		o, arg, data, rest := lastEntry(entries)
 		switch entries = rest; o {
@@ -35,6 +36,8 @@ func (m *Machine) Inspect(r *Record, c *Changes) {
 			c.Writes = append(c.Writes, Write{int(arg), len(data), data})
 		case opAlloc:
 			c.Writes = append(c.Writes, Write{int(arg), 1 << data[0], nil})
+		case opFree:
+			c.Freed = append(c.Freed, arg)
 		case opRecord:
 			c.Observations = append(c.Observations, Observation{arg, data[0]})
 		case opSuspend:

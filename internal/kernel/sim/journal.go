@@ -242,6 +242,8 @@ func (m *Machine) takeBack(entries []uint64, slot event.Slot) {
 			copy(m.store.words.Items[arg:], data)
 		case opAlloc:
 			m.store.release(arg, int(data[0]))
+		case opFree:
+			m.store.leaving -= 1 << data[0]
 		case opSuspend:
 			m.resume(event.Slot(arg))
 		case opEffect:
@@ -274,6 +276,7 @@ func (m *Machine) Settle(r *Record) {
 		switch entries = rest; o {
 		case opFree:
 			m.store.release(arg, int(data[0]))
+			m.store.leaving -= 1 << data[0]
 		case opRecord:
 			m.stats.Record(arg, data[0], math.Float64frombits(data[1]))
 		case opSuspend:

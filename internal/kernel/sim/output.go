@@ -68,9 +68,11 @@ func (m *Machine) withdraw(ref uint32) {
 	}
 }
 
-func (m *Machine) freeEffect(ref uint32) {
-	m.store.release(ref, classOf(8+int(uint32(m.store.words.Items[ref]))))
+func (m *Machine) effectClass(ref uint32) int {
+	return classOf(8 + int(uint32(m.store.words.Items[ref])))
 }
+
+func (m *Machine) freeEffect(ref uint32) { m.store.release(ref, m.effectClass(ref)) }
 
 // Release writes, in order, the held output of the events before a key.
 func (m *Machine) Release(before *event.Key, w *stream.Writer) {

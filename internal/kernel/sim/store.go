@@ -13,6 +13,8 @@ type store struct {
 	words arena.List[uint64]
 	free  [40]uint32 // for each class, a chain of free blocks through their first words
 	live  int64      // words in use
+
+	leaving int64 // those of them that were given up by events that have yet to commit
 }
 
 func (s *store) init() {
@@ -83,6 +85,7 @@ func (m *Machine) drop(span *layout.Span, size uintptr) {
 	case span.Ref == 0:
 	case m.Logging:
 		m.log(opFree, span.Ref, 1)[0] = uint64(class)
+		m.store.leaving += 1 << class
 	default:
 		m.store.release(span.Ref, class)
 	}
