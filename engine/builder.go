@@ -6,6 +6,7 @@ import (
 	"io"
 	"math"
 
+	"github.com/twrun/twrun/internal/base/params"
 	"github.com/twrun/twrun/internal/driver/catalog"
 	"github.com/twrun/twrun/internal/kernel/sim"
 	"github.com/twrun/twrun/internal/kernel/stream"
@@ -19,12 +20,15 @@ type Builder struct {
 	model  *sim.Model
 	inputs *catalog.Inputs
 	paths  map[string]bool // of the statistics
+	calls  map[string]int  // see once
+	blanks params.Blanks
 	err    error
 	built  bool
 }
 
-func newBuilder(name string, inputs *catalog.Inputs) *Builder {
-	return &Builder{model: &sim.Model{Name: name, End: math.Inf(1)}, inputs: inputs, paths: map[string]bool{}}
+func newBuilder(name string, inputs *catalog.Inputs, blanks params.Blanks) *Builder {
+	model := &sim.Model{Name: name, End: math.Inf(1)}
+	return &Builder{model: model, inputs: inputs, paths: map[string]bool{}, calls: map[string]int{}, blanks: blanks}
 }
 
 // open returns the model, while it may still be changed.
@@ -38,6 +42,16 @@ func (b *Builder) open() *sim.Model {
 func (b *Builder) failf(format string, args ...any) {
 	if b.err == nil {
 		b.err = fmt.Errorf(format, args...)
+	}
+}
+
+// once notes the second use of a call that sets a function, as the first function is then lost.
+func (b *Builder) once(call string) {
+	if b.built {
+		return
+	}
+	if b.calls[call]++; b.calls[call] == 2 {
+		b.Notef("%s was called more than once, and only the last function is used: do all the work in one", call)
 	}
 }
 
@@ -101,6 +115,7 @@ func (b *Builder) Weight(entity ID, weight float64) {
 
 // Partition replaces the engine's choice of which LP, from 0 to lps-1, runs each entity. It affects only speed.
 func (b *Builder) Partition(lp func(entity ID, lps int) int) {
+	b.once("Partition")
 	b.open().Partition = func(entity uint32, lps int) int { return lp(ID(entity), lps) }
 }
 
@@ -117,9 +132,12 @@ func (b *Builder) LPs(preferred int) int {
 func (b *Builder) Costs(profile string) { b.open().Profile = profile }
 
 // ReadText reads an input file as UTF-8 with \n line ends, however it was saved. The LP processes get the very text
-// that the launcher read, so the file may be a pipe.
+// that the launcher read, so the file may be a pipe. If the path is a parameter that was not given, the error names its flag.
 func (b *Builder) ReadText(path string) (string, error) {
 	b.open()
+	if flags := b.blanks.Flags(path); flags != "" {
+		return "", fmt.Errorf("the model needs an input file: name it with %s", flags)
+	}
 	return b.inputs.ReadText(path)
 }
 
@@ -134,6 +152,9 @@ type File struct{ channel uint32 }
 // File adds an output file that starts with a header. If record is not nil, it writes each [File.Write] in place of
 // the bytes themselves. It is called in one process, for committed events in their order, so it may keep state.
 func (b *Builder) File(path, header string, record func(w io.Writer, time float64, data []byte) error) File {
+	if flags := b.blanks.Flags(path); flags != "" { // the commands that write no files can go on
+		b.Notef("an output file of the model has no name: give it one with %s", flags)
+	}
 	b.open().Files = append(b.open().Files, sim.File{Path: path, Header: header, Record: record})
 	return File{uint32(stream.FirstFile + len(b.open().Files) - 1)}
 }

@@ -53,7 +53,7 @@ func NewKind[S, M any](b *Builder, name string, count int) *Kind[S, M] {
 		kind.k.Count = uint32(count)
 		m.Kinds, m.Entities = append(m.Kinds, &kind.k), m.Entities+uint32(count)
 	}
-	kind.OnEvent(func(c *Context, _ *S, _ M) { c.m.Failf("kind %s got an event but has no OnEvent handler", name) })
+	kind.k.Handle = callHandler(kind.k.First, func(c *Context, _ *S, _ M) { c.m.Failf("kind %s got an event but has no OnEvent handler", name) })
 	return kind
 }
 
@@ -73,17 +73,20 @@ func (k *Kind[S, M]) ID(i int) ID {
 
 // OnStart sets the handler that runs once for each entity, at time 0 and before any event.
 func (k *Kind[S, M]) OnStart(handler func(c *Context, state *S)) {
+	k.b.once("OnStart of kind " + k.k.Name)
 	k.k.Start = callHandlerOnce(k.k.First, handler)
 }
 
-// OnEvent sets the handler of the entities' events.
+// OnEvent sets the handler of the entities' events. A kind has one handler of each sort: a second replaces the first.
 func (k *Kind[S, M]) OnEvent(handler func(c *Context, state *S, message M)) {
+	k.b.once("OnEvent of kind " + k.k.Name)
 	k.k.Handle = callHandler(k.k.First, handler)
 }
 
 // OnFinish sets the handler that runs once for each entity after the last event, at the time when the run ended.
 // It can write output and report results, but not send. It does not run if the run failed.
 func (k *Kind[S, M]) OnFinish(handler func(c *Context, state *S)) {
+	k.b.once("OnFinish of kind " + k.k.Name)
 	k.k.Finish = callHandlerOnce(k.k.First, handler)
 }
 
@@ -102,8 +105,8 @@ func (k *Kind[S, M]) SetTimer(c *Context, timer *Timer, delay float64, message M
 // SaveCost makes every saving of a state of this kind take that much longer. It is for synthetic workloads.
 func (k *Kind[S, M]) SaveCost(d time.Duration) { k.k.SaveSeconds = d.Seconds() }
 
-// Timer is an event that an entity can cancel or move. It belongs in the entity's state, and is set with
-// [Kind.SetTimer]. The zero value is not pending.
+// Timer is an event that an entity can cancel or move. It is set with [Kind.SetTimer], and kept in the entity's state
+// if a later event is to reach it. The zero value is not pending. Dropping or overwriting a timer does not cancel it.
 type Timer struct{ t sim.Timer }
 
 // Cancel stops the timer, and reports whether it was pending.

@@ -48,7 +48,7 @@ func Define[P any](name, summary string, defaults P, build func(b *Builder, p P)
 		if err := gob.NewDecoder(bytes.NewReader(encoded)).Decode(&p); err != nil {
 			return nil, err
 		}
-		b := newBuilder(name, inputs)
+		b := newBuilder(name, inputs, params.MarkBlanks(&p))
 		if err := build(b, p); err != nil {
 			return nil, err
 		}

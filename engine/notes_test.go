@@ -1,6 +1,7 @@
 package engine_test
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -154,5 +155,63 @@ func TestResultThatAnotherReplacesIsNoted(t *testing.T) {
 		if got := want.must(t, sequentially).Results.String(); got != want.results {
 			t.Errorf("got results %s, want %s", got, want.results)
 		}
+	}
+}
+
+// Each call is made three times, and the last functions count.
+var repeated = add(func(b *engine.Builder) {
+	k := engine.NewKind[int, none](b, "node", 1)
+	engine.NewKind[int, none](b, "other", 1).OnEvent(func(*engine.Context, *int, none) {})
+	for i := range 3 {
+		k.OnStart(func(c *engine.Context, s *int) { *s += i; k.Send(c, 0, 1, none{}) })
+		k.OnEvent(func(_ *engine.Context, s *int, _ none) { *s += 10 * i })
+		k.OnFinish(func(c *engine.Context, s *int) { c.Report(float64(*s+100*i), "sum") })
+		b.Summarize(func(r *engine.Summary) error { r.Report(float64(i), "last"); return nil })
+		b.Partition(func(engine.ID, int) int { return 0 })
+	}
+})
+
+func TestReplacedFunctionsAreNoted(t *testing.T) {
+	r := repeated.must(t, sequentially)
+	var calls []string
+	for _, note := range r.Notes {
+		if call, _, ok := strings.Cut(note, " was called more than once"); ok {
+			calls = append(calls, call)
+		}
+	}
+	want := []string{"OnStart of kind node", "OnEvent of kind node", "OnFinish of kind node", "Summarize", "Partition"}
+	if !slices.Equal(calls, want) || r.Results.String() != `{"sum":222,"last":2}` {
+		t.Errorf("got notes %q and results %v", r.Notes, r.Results)
+	}
+}
+
+type filing struct {
+	Log, RoadMap string
+	Timetable    string `flag:"times"`
+	Mode         string `oneof:"bus,tram"`
+	Read         int
+}
+
+var filed = engine.Define("filed", "", filing{}, func(b *engine.Builder, p filing) error {
+	kindOf[none, none](b)
+	if p.Read < 0 {
+		b.File(p.Log, "", nil)
+		return nil
+	}
+	_, err := b.ReadText([]string{p.RoadMap, p.Timetable, ""}[p.Read])
+	return err
+})
+
+func TestMissingFileFlagIsNamed(t *testing.T) {
+	for read, want := range []string{"with --road-map", "with --times", "with --log or --road-map or --times"} {
+		_, err := engine.Run(t.Context(), filed, filing{Read: read}, sequentially)
+		if !errors.Is(err, engine.ErrInput) || !strings.HasSuffix(err.Error(), want) {
+			t.Errorf("got %v, want an error that ends %q", err, want)
+		}
+	}
+	var notes []string
+	_, err := engine.Run(t.Context(), filed, filing{Read: -1}, engine.Options{Protocol: "sequential", Warn: func(note string) { notes = append(notes, note) }})
+	if !errors.Is(err, engine.ErrInput) || len(notes) == 0 || !strings.HasSuffix(notes[0], "with --log") {
+		t.Errorf("got %v after the notes %q", err, notes)
 	}
 }

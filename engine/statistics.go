@@ -126,6 +126,7 @@ type Summary struct {
 
 // Summarize sets a function that derives more results once the run is over. An error fails the run.
 func (b *Builder) Summarize(summarize func(r *Summary) error) {
+	b.once("Summarize")
 	b.open().Summarize = func(s *sim.Summary) error {
 		r := &Summary{s: s}
 		err := summarize(r)

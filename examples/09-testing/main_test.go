@@ -29,4 +29,7 @@ func TestRollbacksChangeNothing(t *testing.T) {
 	if got.Digest != want.Digest || got.Rollbacks == 0 {
 		t.Errorf("digest %s after %d rollbacks, want %s", got.Digest, got.Rollbacks, want.Digest)
 	}
+	if got.Results.String() != want.Results.String() {
+		t.Errorf("results %v, want %v", got.Results, want.Results)
+	}
 }
