@@ -26,6 +26,11 @@ func (m Machine) limited(quota float64, allowed ...int) Machine {
 	return m
 }
 
+func (m Machine) hybrid(tiers ...[]int) Machine {
+	m.Topology.Tiers = tiers
+	return m
+}
+
 func cpusOf(plan Plan) (cpus []int) {
 	for _, slot := range plan.LPs {
 		cpus = append(cpus, slot.CPU)
@@ -65,6 +70,9 @@ func TestPlace(t *testing.T) {
 		{"a list keeps its order", big, Request{Bind: "5,0,8"}, "[5 0 8] shared 8"},
 		{"a list's last core is the reducer's", big, Request{Bind: "4-7"}, "[4 5 6] dedicated 7"},
 		{"a short list", big, Request{LPs: 2, Bind: "3"}, "[3 3] shared 3 over"},
+		{"fast cores first", server(1, 4, 2).hybrid([]int{2, 3, 6, 7}, []int{0, 1, 4, 5}), Request{}, "[2 3 0] dedicated 1"},
+		{"slow cores before siblings", server(1, 2, 2).hybrid([]int{1, 3}, []int{0, 2}), Request{LPs: 3}, "[1 0 3] shared 2"},
+		{"fast cores of every node", server(2, 2, 1).hybrid([]int{1, 3}, []int{0, 2}), Request{LPs: 3}, "[1 3 0] dedicated 2"},
 		{"no topology", Machine{Allowed: []int{2, 4, 6, 8}}, Request{}, "[2 4 6] dedicated 8"},
 	} {
 		plan, err := c.machine.Place(c.request)

@@ -28,7 +28,8 @@ func topoCommand() *cobra.Command {
 		Use:   "topo",
 		Short: "Show the machine and where a run would be placed on it",
 		Long: `Show the machine's packages, NUMA nodes, cores and caches, and the CPUs that
-"twrun run" would give the LPs and the reducer with the same flags.
+"twrun run" would give the LPs and the reducer with the same flags on an idle
+machine. A run passes over the cores that it finds busy.
 
 The placement keeps inside this process's affinity mask and cgroup CPU quota.
 With --sysfs it describes another machine, all of whose CPUs count as usable.`,
@@ -81,6 +82,7 @@ type topoReport struct {
 	Threads   int           `json:"threads"`
 	PerNode   []topoNode    `json:"per_node"`
 	Caches    []topoCache   `json:"last_level_caches"`
+	Tiers     []string      `json:"cpus_by_speed,omitempty"` // of a hybrid processor, the fastest first
 	Host      *topoHost     `json:"host,omitempty"`
 	Placement topoPlacement `json:"placement"`
 }
@@ -156,6 +158,9 @@ func surveyMachine(sysfs string, request pinning.Request) (*topoReport, error) {
 		for _, node := range t.Nodes {
 			report.PerNode = append(report.PerNode, topoNode{node.ID, numa.FormatCPUList(node.CPUs), node.MemoryBytes})
 		}
+		for _, tier := range t.Tiers {
+			report.Tiers = append(report.Tiers, numa.FormatCPUList(tier))
+		}
 		for _, cache := range t.Caches {
 			report.Caches = append(report.Caches, topoCache{cache.Level, cache.SizeBytes, numa.FormatCPUList(cache.CPUs)})
 		}
@@ -192,6 +197,9 @@ func (r *topoReport) print(to io.Writer) error {
 	}
 	if r.Threads > 0 {
 		fmt.Fprintf(w, "Packages\t%d\nNUMA nodes\t%d\nCores\t%d\nThreads\t%d\n", r.Packages, r.Nodes, r.Cores, r.Threads)
+		for i, cpus := range r.Tiers {
+			fmt.Fprintf(w, "%s CPUs\t%s\n", []string{"Fast", "Slower", "Still slower"}[min(i, 2)], cpus)
+		}
 		fmt.Fprint(w, "\nNode\tMemory\tCPUs\n")
 	}
 	for _, node := range r.PerNode {

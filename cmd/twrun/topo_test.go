@@ -114,3 +114,21 @@ func TestTopoRefusesBadInput(t *testing.T) {
 		}
 	}
 }
+
+func TestTopoShowsAndPrefersFastCores(t *testing.T) {
+	dir := twoSockets(t)
+	if err := os.CopyFS(dir, fstest.MapFS{"devices/cpu_core/cpus": {Data: []byte("2-3\n")}, "devices/cpu_atom/cpus": {Data: []byte("0-1,4\n")}}); err != nil {
+		t.Fatal(err)
+	}
+	for format, want := range map[string][]string{
+		"--json=false": {"Fast CPUs 2-3 Slower CPUs 0-1,4", "LP 0 2 2 4 1"},
+		"--json":       {`"cpus_by_speed": [ "2-3", "0-1,4" ]`},
+	} {
+		out, _, err := runTopo("--sysfs", dir, format)
+		for _, words := range want {
+			if err != nil || !strings.Contains(strings.Join(strings.Fields(out), " "), words) {
+				t.Errorf("no %q in:\n%s%v", words, out, err)
+			}
+		}
+	}
+}

@@ -6,6 +6,24 @@ import (
 	"testing/fstest"
 )
 
+func TestTaskRoomIsTheLeastLeftInAnyAncestor(t *testing.T) {
+	root := fstest.MapFS{}
+	if room, _ := TaskRoom(root); room != math.MaxInt {
+		t.Errorf("without cgroups there is room for %d", room)
+	}
+	for file, text := range map[string]string{
+		"proc/self/cgroup": "0::/user/job/step\n", "proc/self/mountinfo": "30 22 0:26 / /cg rw - cgroup2 cgroup2 rw\n",
+		"cg/user/job/step/pids.max": "max\n", "cg/user/job/step/pids.current": "5\n",
+		"cg/user/job/pids.max": "100\n", "cg/user/job/pids.current": "5\n",
+		"cg/user/pids.max": "1000\n", "cg/user/pids.current": "960\n",
+	} {
+		root[file] = &fstest.MapFile{Data: []byte(text)}
+	}
+	if room, file := TaskRoom(root); room != 40 || file != "/cg/user/pids.max" {
+		t.Errorf("room for %d, by %s", room, file)
+	}
+}
+
 func TestLimits(t *testing.T) {
 	const v2 = "30 22 0:26 / /cg rw shared:4 - cgroup2 cgroup2 rw,nsdelegate\n"
 	for name, c := range map[string]struct {

@@ -2,7 +2,7 @@
 // CPUs 0 and 1 on the first and 2 and 3 on the second. It runs a model under several placements, and asks the
 // kernel where everything landed.
 //
-// What it expects is written out here, and what it finds is read without the packages under test.
+// What it expects is written out here, and what it finds of a run is read without the packages under test.
 package main
 
 import (
@@ -36,6 +36,10 @@ var placements = []placement{
 
 func main() {
 	engine.Init()
+	if len(os.Args) == 2 && os.Args[1] == moverArgument {
+		move()
+		return
+	}
 	if os.Getpid() != 1 || os.Getenv("TWRUN_GUEST") == "" {
 		fmt.Fprintln(os.Stderr, "numaguest is the init of a virtual machine, which it powers off: run scripts/test-numa")
 		os.Exit(2)
@@ -61,15 +65,21 @@ func tryAll() error {
 		}
 	}
 	failed := 0
-	for _, p := range placements {
-		fmt.Println(p.name)
-		if err := p.try(); err != nil {
+	report := func(name string, try func() error) {
+		fmt.Println(name)
+		if err := try(); err != nil {
 			fmt.Println("  FAIL:", err)
 			failed++
 		}
 	}
+	for _, p := range placements {
+		report(p.name, p.try)
+	}
+	for _, p := range policies {
+		report(p.name, p.try)
+	}
 	if failed > 0 {
-		return fmt.Errorf("%d of %d placements went wrong", failed, len(placements))
+		return fmt.Errorf("%d of %d cases went wrong", failed, len(placements)+len(policies))
 	}
 	return nil
 }
