@@ -127,3 +127,31 @@ func TestPaddingDoesNotReachTheDigest(t *testing.T) {
 		t.Errorf("digests %s and %s differ by padding alone", a, b)
 	}
 }
+
+var resetting = add(func(b *engine.Builder) {
+	engine.NewKind[engine.Map[int, int], none](b, "node", 1).OnStart(func(c *engine.Context, m *engine.Map[int, int]) {
+		for key := range 6 {
+			m.Set(c, key, key)
+		}
+		for range 2 {
+			visits := 0
+			for key, value := range m.All(c) {
+				if c.Printf("%d:%d ", key, value); key != 2 {
+					m.Delete(c, key)
+				}
+				if visits++; visits > 6 {
+					c.Failf("a key is visited twice")
+				}
+				if key != 1 {
+					m.Set(c, key, value+10)
+				}
+			}
+		}
+	})
+})
+
+func TestMapLoopMayDeleteAndSetAgainTheKeyInHand(t *testing.T) {
+	if got, want := resetting.must(t, sequentially).output, "0:0 1:1 5:5 2:2 3:3 4:4 0:10 5:15 2:12 3:13 4:14 "; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}

@@ -3,6 +3,7 @@ package engine
 import (
 	"hash/maphash"
 	"iter"
+	"math/bits"
 
 	"github.com/twrun/twrun/internal/kernel/sim"
 )
@@ -13,7 +14,7 @@ type Map[K comparable, V any] struct {
 	_       noCopy
 	entries sim.Vector[entry[K, V]]
 	// An open-addressed table of positions in entries, plus 1. Its layout depends on the process's hash seed,
-	// but nothing that a handler or a digest sees does.
+	// but nothing that a handler or a digest sees does. So a cut leaves it out, and it is made again when it is next needed.
 	table sim.Vector[uint32] `twrun:"handle"`
 }
 
@@ -31,13 +32,25 @@ func (m *Map[K, V]) home(key K) int {
 // find returns the cell of the table that has the key, or else the empty one where it would go, and what is in it.
 func (m *Map[K, V]) find(c *Context, key K) (cell, position int) {
 	if m.table.Len() == 0 {
-		return 0, 0
+		if m.Len() == 0 {
+			return 0, 0
+		}
+		m.index(c)
 	}
 	for cell = m.home(key); ; cell = (cell + 1) & (m.table.Len() - 1) {
 		position = int(m.table.At(&c.m, cell))
 		if position == 0 || m.entries.At(&c.m, position-1).key == key {
 			return cell, position
 		}
+	}
+}
+
+// index makes a table with room for more entries than there are.
+func (m *Map[K, V]) index(c *Context) {
+	m.table.Zero(&c.m, max(2<<bits.Len(uint(m.Len())), 8))
+	for i := range m.Len() {
+		cell, _ := m.find(c, m.entries.At(&c.m, i).key)
+		m.table.Set(&c.m, cell, uint32(i+1))
 	}
 }
 
@@ -58,11 +71,7 @@ func (m *Map[K, V]) Set(c *Context, key K, value V) {
 		c.m.Failf("a map key is NaN")
 	}
 	if 2*m.Len() >= m.table.Len() {
-		m.table.Zero(&c.m, max(2*m.table.Len(), 8))
-		for i := range m.Len() {
-			cell, _ := m.find(c, m.entries.At(&c.m, i).key)
-			m.table.Set(&c.m, cell, uint32(i+1))
-		}
+		m.index(c)
 	}
 	cell, position := m.find(c, key)
 	if position > 0 {
@@ -105,7 +114,8 @@ func (m *Map[K, V]) Clear(c *Context) {
 	m.table.Clear(&c.m)
 }
 
-// All ranges over the keys and values. The loop may set any key, and delete the one in hand.
+// All ranges over the keys and values. The loop may set any key, and delete the one in hand. A key that it adds is
+// visited in its turn, but the one in hand keeps its place if it is deleted and set again.
 func (m *Map[K, V]) All(c *Context) iter.Seq2[K, V] {
 	return func(yield func(K, V) bool) {
 		for i := 0; i < m.Len(); {
@@ -113,9 +123,24 @@ func (m *Map[K, V]) All(c *Context) iter.Seq2[K, V] {
 			if !yield(e.key, e.value) {
 				return
 			}
-			if i < m.Len() && m.entries.At(&c.m, i).key == e.key {
+			if i < m.Len() && (m.entries.At(&c.m, i).key == e.key || m.bringBack(c, e.key, i)) {
 				i++
 			}
 		}
 	}
+}
+
+// bringBack swaps a key's entry with the one at an earlier index, and reports whether there was such an entry.
+func (m *Map[K, V]) bringBack(c *Context, key K, i int) bool {
+	cell, position := m.find(c, key)
+	if position <= i {
+		return false
+	}
+	other := m.entries.At(&c.m, i)
+	otherCell, _ := m.find(c, other.key)
+	m.entries.Set(&c.m, i, m.entries.At(&c.m, position-1))
+	m.entries.Set(&c.m, position-1, other)
+	m.table.Set(&c.m, cell, uint32(i+1))
+	m.table.Set(&c.m, otherCell, uint32(position))
+	return true
 }

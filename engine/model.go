@@ -139,6 +139,9 @@ type Options = run.Options
 //	PerLP       []LPResult
 type Result = run.Result
 
+// LegResult is a stretch of a run with one number of LPs and one placement.
+type LegResult = run.LegResult
+
 // LPResult is one LP's part of a [Result].
 type LPResult = run.LPResult
 

@@ -50,18 +50,28 @@ type Call struct {
 // Verbs lists the commands that take a model.
 var Verbs = []Verb{runVerb, checkVerb, analyzeVerb}
 
-func (v Verb) addFlags(flags *pflag.FlagSet, call *Call) (action Action, parsed func() error, err error) {
-	flags.SortFlags = false
-	flags.BoolVar(&call.JSON, "json", false, "print one JSON object on standard output, and nothing else there")
-	action = v.Setup(flags)
-	parsed, err = run.Flags(flags, &call.Options)
+// addFlags adds the flags that the verb takes for every model. One that yields to a flag of the model's own is renamed.
+func (v Verb) addFlags(flags, own *pflag.FlagSet, call *Call) (action Action, parsed func() error, err error) {
+	common := pflag.NewFlagSet("", pflag.ContinueOnError)
+	flags.SortFlags, common.SortFlags = false, false
+	common.BoolVar(&call.JSON, "json", false, "print one JSON object on standard output, and nothing else there")
+	action = v.Setup(common)
+	parsed, err = run.Flags(common, &call.Options)
+	common.VisitAll(func(f *pflag.Flag) {
+		if f.Annotations[params.Yields] != nil && own.Lookup(f.Name) != nil {
+			f.Name = "engine-" + f.Name
+		}
+		flags.AddFlag(f)
+	})
 	return action, parsed, err
 }
 
 // FlagUsages describes the flags that the verb takes for every model.
-func (v Verb) FlagUsages() string {
+func (v Verb) FlagUsages() string { return v.flagUsages(new(pflag.FlagSet)) }
+
+func (v Verb) flagUsages(own *pflag.FlagSet) string {
 	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
-	_, _, _ = v.addFlags(flags, new(Call)) // Command reports the error
+	_, _, _ = v.addFlags(flags, own, new(Call)) // Command reports the error
 	return flags.FlagUsagesWrapped(120)
 }
 
@@ -70,10 +80,10 @@ func (v Verb) Command(definition *catalog.Definition) *cobra.Command {
 	call := &Call{Definition: definition}
 	cmd := &cobra.Command{Use: definition.Name + " [flags]", Short: definition.Summary, Args: cobra.NoArgs}
 	flags := cmd.Flags()
-	action, parsed, err := v.addFlags(flags, call)
 	own := pflag.NewFlagSet("", pflag.ContinueOnError)
 	own.SortFlags = false
 	encode, modelErr := definition.Flags(own)
+	action, parsed, err := v.addFlags(flags, own, call)
 	own.VisitAll(func(f *pflag.Flag) {
 		if flags.Lookup(f.Name) != nil || f.Name == "help" || f.Shorthand == "h" || f.Shorthand != "" && flags.ShorthandLookup(f.Shorthand) != nil {
 			modelErr = fmt.Errorf("the model's flag --%s clashes with one of the engine's: give the field another name, or a `flag` tag", f.Name)
@@ -86,7 +96,7 @@ func (v Verb) Command(definition *catalog.Definition) *cobra.Command {
 			_ = cmd.RegisterFlagCompletionFunc(f.Name, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)) // each is new
 		}
 	})
-	cmd.SetUsageFunc(func(cmd *cobra.Command) error { return usage(cmd, own, v.FlagUsages()) })
+	cmd.SetUsageFunc(func(cmd *cobra.Command) error { return usage(cmd, own, v.flagUsages(own)) })
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if err := errors.Join(err, modelErr, parsed()); err != nil {

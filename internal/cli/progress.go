@@ -11,7 +11,6 @@ import (
 	"golang.org/x/term"
 
 	"github.com/twrun/twrun/internal/base/units"
-	"github.com/twrun/twrun/internal/driver"
 	"github.com/twrun/twrun/internal/run"
 )
 
@@ -81,7 +80,7 @@ func (p *progress) clear() {
 	p.erase()
 }
 
-func (p *progress) show(elapsed time.Duration, s *driver.Snapshot) {
+func (p *progress) show(elapsed time.Duration, s *run.Glimpse) {
 	if !p.mutex.TryLock() { // the terminal is holding the output up
 		return
 	}
@@ -97,7 +96,7 @@ func (p *progress) show(elapsed time.Duration, s *driver.Snapshot) {
 	p.shown = true
 }
 
-func (p *progress) describe(elapsed time.Duration, s *driver.Snapshot) string {
+func (p *progress) describe(elapsed time.Duration, s *run.Glimpse) string {
 	var committed, executed, rolledBack uint64
 	for _, isv := range s.ISVs {
 		committed, executed, rolledBack = committed+isv.Committed, executed+isv.Executed, rolledBack+isv.RolledBack

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"os"
 	"slices"
+	"strconv"
 
 	"github.com/spf13/pflag"
 
@@ -18,7 +19,7 @@ import (
 var runVerb = Verb{
 	Name:  "run",
 	Short: "Run a model",
-	Long: `Run a model on every usable core, with exactly the result of a sequential run.
+	Long: `Run a model on as many cores as make it faster, with exactly the result of a sequential run.
 
 The model's output goes to standard output, and the summary to standard error.`,
 	Setup: func(flags *pflag.FlagSet) Action {
@@ -87,7 +88,8 @@ func runModel(call *Call, prepared *run.Prepared, record *recording) error {
 type DryRun struct {
 	Model    string `json:"model"`
 	Entities uint32 `json:"entities"`
-	LPs      int    `json:"lps"`
+	LPs      int    `json:"lps"` // with Auto, the most
+	Auto     bool   `json:"auto"`
 	// SizedByLPs says that the model itself changes with --lps, and so does its result.
 	SizedByLPs bool    `json:"sized_by_lps"`
 	Inputs     []Input `json:"inputs"`
@@ -100,7 +102,11 @@ type Input struct {
 }
 
 func printDryRun(call *Call, p *run.Prepared) error {
-	d := DryRun{Model: p.Job.Name, Entities: p.Model.Entities, LPs: len(p.Job.Plan.LPs), SizedByLPs: p.Model.LPs != 0, Inputs: []Input{}}
+	d := DryRun{Model: p.Job.Name, Entities: p.Model.Entities, LPs: len(p.First.Plan.LPs), Auto: p.Options.Auto, SizedByLPs: p.Model.LPs != 0, Inputs: []Input{}}
+	lps := strconv.Itoa(d.LPs)
+	if d.Auto {
+		d.LPs, lps = p.Most, fmt.Sprint("chosen while running, up to ", p.Most)
+	}
 	for _, path := range slices.Sorted(maps.Keys(p.Job.Inputs.Files)) {
 		input := Input{Path: path}
 		if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
@@ -115,6 +121,6 @@ func printDryRun(call *Call, p *run.Prepared) error {
 	if call.JSON {
 		return PrintJSON(call.Out, d)
 	}
-	_, err := fmt.Fprintf(call.Err, "%s is ready to run\n  entities  %s\n  LPs       %d\n  end time  %v\n", d.Model, units.Count(uint64(d.Entities)), d.LPs, p.Model.End)
+	_, err := fmt.Fprintf(call.Err, "%s is ready to run\n  entities  %s\n  LPs       %s\n  end time  %v\n", d.Model, units.Count(uint64(d.Entities)), lps, p.Model.End)
 	return err
 }

@@ -14,15 +14,13 @@ import (
 	"slices"
 	"time"
 
-	"github.com/twrun/twrun/internal/driver"
-	"github.com/twrun/twrun/internal/kernel/lp"
 	"github.com/twrun/twrun/internal/kernel/protocol"
 	"github.com/twrun/twrun/internal/run"
 	"github.com/twrun/twrun/reduce"
 )
 
-// SamplesFormat is the version of the file that --samples writes.
-const SamplesFormat = 1
+// SamplesFormat is the version of the file that --samples writes. Version 1 lacks Sample.LPs, as its runs had one leg.
+const SamplesFormat = 2
 
 // Samples is that file: one run over time.
 type Samples struct {
@@ -34,10 +32,12 @@ type Samples struct {
 
 // Sample is a run at one moment.
 type Sample struct {
-	Seconds float64    `json:"seconds"`
-	GVT     float64    `json:"gvt"`
-	Slope   float64    `json:"slope"`
-	PerLP   []LPSample `json:"per_lp"`
+	Seconds float64 `json:"seconds"`
+	GVT     float64 `json:"gvt"`
+	Slope   float64 `json:"slope"`
+	LPs     int     `json:"lps"` // at that moment; 0 for the sequential engine
+	// PerLP has every LP that the run ever had. The sequential engine counts as LP 0.
+	PerLP []LPSample `json:"per_lp"`
 }
 
 // LPSample is an LP at one moment. The counts are totals so far.
@@ -64,6 +64,7 @@ type recording struct {
 	reportPath, samplesPath string
 
 	simulated bool
+	ending    run.Glimpse
 	samples   []Sample
 	gap       float64 // the least time between samples
 }
@@ -126,49 +127,25 @@ func (r *recording) start(p *run.Prepared) {
 	if !r.wanted() {
 		return
 	}
-	lps := len(p.Job.Plan.LPs)
-	r.samples = []Sample{{Slope: p.Job.Slope, PerLP: make([]LPSample, lps)}}
-	if r.simulated = p.Options.Backend == "testbed" && p.Job.Protocol != protocol.Sequential; !r.simulated {
-		p.Watch(run.Watcher{Every: time.Millisecond, Look: func(elapsed time.Duration, s *driver.Snapshot) {
-			r.add(elapsed.Seconds(), &s.OSV, s.ISVs, p.Model.End)
-		}})
-		return
+	r.samples = []Sample{{Slope: p.Job.Slope, LPs: p.First.LP.LPs}}
+	w := run.Watcher{Every: time.Millisecond, Look: func(elapsed time.Duration, g *run.Glimpse) { r.add(elapsed.Seconds(), g, p.Model.End) }}
+	if r.simulated = p.Options.Backend == "testbed" && p.Job.Protocol != protocol.Sequential; r.simulated {
+		w.Simulated = func(seconds float64, g *run.Glimpse) float64 {
+			r.add(seconds, g, p.Model.End)
+			return r.samples[len(r.samples)-1].Seconds + r.gap
+		}
 	}
-	// Hours of simulated time can pass between two looks of a watcher, so the testbed is sampled from inside.
-	// That costs no simulated time, and gives the same samples every time.
-	isvs, linked := make([]reduce.ISV, lps), 0
-	p.Testbed.Tamper = func(links lp.Links) lp.Links {
-		t, clock := &tap{Links: links, isv: &isvs[linked]}, links.(lp.Clock)
-		t.read = func(osv *reduce.OSV) { r.add(clock.Now(), osv, isvs, p.Model.End) }
-		linked++
-		return t
-	}
-}
-
-// tap copies what passes between a testbed's LP and the reducer.
-type tap struct {
-	lp.Links
-	isv  *reduce.ISV
-	read func(*reduce.OSV)
-}
-
-func (t *tap) Publish(isv *reduce.ISV) {
-	t.Links.Publish(isv)
-	*t.isv = *isv
-}
-
-func (t *tap) Read(osv *reduce.OSV) {
-	t.Links.Read(osv)
-	t.read(osv)
+	w.End = func(g *run.Glimpse) { r.ending = *g }
+	p.Watch(w)
 }
 
 // add takes a sample if one is due. When there are too many, it thins them out and takes fewer from then on.
-func (r *recording) add(seconds float64, osv *reduce.OSV, isvs []reduce.ISV, end float64) {
-	last := &r.samples[len(r.samples)-1]
+func (r *recording) add(seconds float64, g *run.Glimpse, end float64) {
+	last, osv, isvs := &r.samples[len(r.samples)-1], &g.OSV, g.ISVs
 	if seconds <= last.Seconds+r.gap || osv.Outcome != reduce.Running || !(osv.GVT.Time < end) {
 		return
 	}
-	s := Sample{Seconds: seconds, GVT: max(osv.GVT.Time, last.GVT), Slope: osv.Slope, PerLP: make([]LPSample, len(isvs))}
+	s := Sample{Seconds: seconds, GVT: max(osv.GVT.Time, last.GVT), Slope: osv.Slope, LPs: g.LPs, PerLP: make([]LPSample, len(isvs))}
 	for i, isv := range isvs {
 		s.PerLP[i] = LPSample{Committed: isv.Committed, Executed: isv.Executed, RolledBack: isv.RolledBack, MemoryBytes: isv.Memory}
 		if isv.Clock > s.GVT && !math.IsInf(isv.Clock, 1) {
@@ -194,14 +171,20 @@ func (r *recording) finish(result *run.Result) error {
 		return nil
 	}
 	last := r.samples[len(r.samples)-1]
-	end := Sample{Seconds: result.WallSeconds, GVT: result.EndTime, Slope: result.Slope}
+	end := Sample{Seconds: result.WallSeconds, GVT: result.EndTime, Slope: result.Slope, LPs: result.Legs[len(result.Legs)-1].LPs}
 	if r.simulated {
 		end.Seconds = result.VirtualSeconds
 	}
-	for i, lp := range result.PerLP {
-		end.PerLP = append(end.PerLP, LPSample{
-			Committed: lp.Committed, Executed: lp.Committed + lp.RolledBack, RolledBack: lp.RolledBack, MemoryBytes: last.PerLP[i].MemoryBytes,
-		})
+	end.Seconds = max(end.Seconds, math.Nextafter(last.Seconds, math.Inf(1))) // the result's leave out the LPs' building
+	for i, isv := range r.ending.ISVs {
+		end.PerLP = append(end.PerLP, LPSample{Committed: isv.Committed, Executed: isv.Executed, RolledBack: isv.RolledBack})
+		if i < len(last.PerLP) {
+			end.PerLP[i].MemoryBytes = last.PerLP[i].MemoryBytes
+		}
+	}
+	for i := range r.samples {
+		s := &r.samples[i]
+		s.PerLP = append(s.PerLP, make([]LPSample, len(end.PerLP)-len(s.PerLP))...)
 	}
 	file := Samples{Format: SamplesFormat, Simulated: r.simulated, Samples: append(r.samples, end)}
 	var err error

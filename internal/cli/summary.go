@@ -14,6 +14,7 @@ import (
 	"github.com/twrun/twrun/internal/base/units"
 	"github.com/twrun/twrun/internal/kernel/protocol"
 	"github.com/twrun/twrun/internal/run"
+	"github.com/twrun/twrun/internal/run/steer"
 )
 
 var stopWords = map[run.StopReason]string{
@@ -48,6 +49,9 @@ func printSummary(w io.Writer, r *run.Result) {
 		}
 	}
 	row("protocol", "%s", describeProtocol(r))
+	for i, line := range describeLegs(r) {
+		row(map[bool]string{true: "chosen"}[i == 0], "%s", line)
+	}
 	row("digest", "%s (seed %d)", r.Digest, r.Seed)
 	t.Flush()
 	if parallel {
@@ -65,6 +69,32 @@ func describeProtocol(r *run.Result) string {
 		text += fmt.Sprintf(" at slope %.3g", r.Slope)
 	}
 	return text + fmt.Sprintf(", %s reducer, %s cycles", r.Reducer.Mode, units.Count(r.Reducer.Cycles))
+}
+
+// describeLegs says in a line or two what the run chose, and why.
+func describeLegs(r *run.Result) []string {
+	if !r.Auto && len(r.Legs) == 1 {
+		return nil
+	}
+	chosen := run.MainLeg(r).LPs
+	var committed uint64
+	why, moves, whyMoved := "", 0, ""
+	for i, leg := range r.Legs {
+		switch {
+		case leg.LPs != chosen:
+			continue
+		case i > 0 && r.Legs[i-1].LPs == chosen:
+			moves, whyMoved = moves+1, leg.Reason
+		case !strings.HasPrefix(leg.Reason, "trying") || why == "":
+			why = leg.Reason
+		}
+		committed += leg.Committed
+	}
+	lines := []string{fmt.Sprintf("%s for %.0f%% of the events: %s", steer.Describe(chosen), 100*float64(committed+1)/float64(r.Committed+1), why)}
+	if moves > 0 {
+		lines = append(lines, fmt.Sprintf("changed the placement %s times, the last because: %s", units.Count(uint64(moves)), whyMoved))
+	}
+	return lines
 }
 
 func printLPs(w io.Writer, r *run.Result) {
@@ -85,7 +115,7 @@ func printLPs(w io.Writer, r *run.Result) {
 			pages = []string{"-"}
 		}
 		fmt.Fprintf(t, "%d\t%s\t%s\t%s\t%s\t%s\t%.0f%%\t%s\t  %s\n", i, known(lp.CPU), known(lp.Node), units.Count(uint64(lp.Entities)),
-			units.Count(lp.Committed), units.Count(lp.RolledBack), 100*lp.WaitSeconds/max(r.Seconds(), 1e-12), units.Count(lp.MaxHistory), strings.Join(pages, ", "))
+			units.Count(lp.Committed), units.Count(lp.RolledBack), 100*lp.WaitSeconds/max(run.MainLeg(r).Seconds, 1e-12), units.Count(lp.MaxHistory), strings.Join(pages, ", "))
 	}
 	t.Flush()
 }

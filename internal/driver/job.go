@@ -1,10 +1,9 @@
-// Package driver owns the description of a run that every process gets, and makes LPs and reducers from it,
-// so that all drivers run the same ones.
+// Package driver owns what every driver has in common: the description of a run and of each leg, the workers that
+// hold its entities from one leg to the next, and the orders that they take. So all drivers run the same LPs.
 package driver
 
 import (
 	"fmt"
-	"io"
 
 	"github.com/twrun/twrun/internal/driver/catalog"
 	"github.com/twrun/twrun/internal/driver/fabric"
@@ -15,7 +14,7 @@ import (
 	"github.com/twrun/twrun/reduce"
 )
 
-// Job is a run with every choice made.
+// Job is what stays the same for a whole run.
 type Job struct {
 	Name, Site  string // of the model's definition
 	Params      []byte
@@ -23,20 +22,28 @@ type Job struct {
 	Fingerprint uint64
 	End, Warmup float64
 	Seed        uint64
-	Memory      int64
 
 	Protocol         string
 	ProtocolSettings protocol.Settings
 	AutoSlope        bool
 	Slope            float64
 
-	Owners    []uint16
-	Shape     fabric.Shape
-	LP        lp.Settings
-	Plan      pinning.Plan
 	HugePages bool
 	Profiles  string // a directory for pprof files
 }
+
+// Leg is a stretch of a run with one engine and one placement.
+type Leg struct {
+	Number int
+	Owners []uint16 // nil for the sequential engine
+	Memory int64    // the limit of each LP
+	Shape  fabric.Shape
+	LP     lp.Settings // its LPs are 0 for the sequential engine
+	Plan   pinning.Plan
+}
+
+// Sequential reports whether the leg is the sequential engine's.
+func (l *Leg) Sequential() bool { return l.LP.LPs == 0 }
 
 // Rebuild builds the job's model again, in an LP's process.
 func (j *Job) Rebuild() (*sim.Model, error) {
@@ -56,28 +63,22 @@ func (j *Job) Rebuild() (*sim.Model, error) {
 	return model, nil
 }
 
-// Machine returns the configuration of a machine that holds the whole model.
-func (j *Job) Machine(model *sim.Model) sim.Config {
-	return sim.Config{Model: model, Seed: j.Seed, Memory: j.Memory}
-}
-
 // NewProtocol returns an LP's instance of the protocol.
-func (j *Job) NewProtocol(index int) (protocol.Protocol, error) {
-	return protocol.New(j.Protocol, j.ProtocolSettings, protocol.Place{LP: index, LPs: j.LP.LPs, Lookahead: j.Shape.Lookahead, Seed: j.Seed})
+func (j *Job) NewProtocol(model *sim.Model, index, lps int) (protocol.Protocol, error) {
+	return protocol.New(j.Protocol, j.ProtocolSettings, protocol.Place{LP: index, LPs: lps, Lookahead: model.Lookahead, Seed: j.Seed})
 }
 
-// Config returns an LP's configuration.
-func (j *Job) Config(model *sim.Model, index int, links lp.Links, clock lp.Clock, stream io.Writer) (lp.Config, error) {
-	rule, err := j.NewProtocol(index)
-	machine := j.Machine(model)
-	machine.Owners, machine.LP = j.Owners, index
-	return lp.Config{Settings: j.LP, Machine: machine, Protocol: rule, Links: links, Clock: clock, Stream: stream}, err
-}
+// Tuners keeps what AutoSlope has learnt for each number of LPs, from one leg to the next.
+type Tuners map[int]*protocol.AutoSlope
 
-// NewReducer returns the job's reducer.
-func (j *Job) NewReducer(board *reduce.Board) *reduce.Reducer {
-	if j.AutoSlope {
-		return reduce.NewReducer(board, j.Shape.Dedicated, &protocol.AutoSlope{})
+// NewReducer returns a leg's reducer.
+func (t Tuners) NewReducer(j *Job, leg *Leg, board *reduce.Board) *reduce.Reducer {
+	if !j.AutoSlope {
+		return reduce.NewReducer(board, leg.Shape.Dedicated, nil)
 	}
-	return reduce.NewReducer(board, j.Shape.Dedicated, nil)
+	if t[leg.LP.LPs] == nil {
+		t[leg.LP.LPs] = new(protocol.AutoSlope)
+	}
+	t[leg.LP.LPs].Resume()
+	return reduce.NewReducer(board, leg.Shape.Dedicated, t[leg.LP.LPs])
 }

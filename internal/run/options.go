@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -20,7 +21,11 @@ import (
 // Options say how to run a model. Each field is a flag of `twrun run`, and its zero value means the flag's
 // default, except that Seed is taken as it is. Only End, Warmup and Seed can change the result.
 type Options struct {
-	LPs      int           `flag:"lps" short:"n" min:"0" max:"512" help:"LP processes (default from the usable cores)"`
+	LPs int `flag:"lps" short:"n" min:"0" max:"512" help:"LP processes, or auto to choose them while running (default auto, or with any other flag about LPs one for each usable core)"`
+	// Auto is -n auto. It is implied by MaxLPs, and when no option concerns the LPs.
+	Auto     bool          `flag:"-"`
+	MaxLPs   int           `flag:"max-lps" yields:"" min:"0" max:"512" help:"the most LPs that -n auto may use; on the testbed, its cores (default the usable cores)"`
+	Balance  string        `yields:"" oneof:"auto,off" help:"whether entities move between LPs while running (default auto with -n auto, else off)"`
 	Protocol string        `flag:"-"`
 	Seed     uint64        `help:"seed of every random stream"`
 	End      float64       `min:"0" max:"inf" help:"events at this time or later do not run (default the model's)"`
@@ -65,7 +70,9 @@ func Flags(flags *pflag.FlagSet, o *Options) (parsed func() error, err error) {
 	flags.StringVar(&o.Protocol, "protocol", o.Protocol, strings.Join(protocol.Names(), ", "))
 	slope := flags.String("slope", "auto", "auto, or `seconds` of delay per unit of virtual time")
 	err = errors.Join(flags.SetAnnotation("protocol", params.Choices, protocol.Names()), params.Bind(flags, o))
+	flags.Lookup("lps").Value = lpsFlag{o}
 	return func() error {
+		o.Auto = o.Auto || !slices.ContainsFunc(o.aboutLPs(), func(f option) bool { return flags.Changed(f.flag) })
 		if *slope != "auto" {
 			var err error
 			if o.Slope, err = strconv.ParseFloat(*slope, 64); err != nil {
@@ -78,13 +85,45 @@ func Flags(flags *pflag.FlagSet, o *Options) (parsed func() error, err error) {
 				o.zeroed = append(o.zeroed, name)
 			}
 		}
-		for name, value := range map[string]int{"lps": o.LPs, "save-every": o.SaveEvery} {
+		for name, value := range map[string]int{"max-lps": o.MaxLPs, "save-every": o.SaveEvery} {
 			if flags.Changed(name) && value < 1 {
 				return fmt.Errorf("--%s is %d, but must be at least 1", name, value)
 			}
 		}
 		return nil
 	}, err
+}
+
+// lpsFlag is --lps.
+type lpsFlag struct{ *Options }
+
+func (f lpsFlag) Type() string   { return "count" }
+func (f lpsFlag) String() string { return strconv.Itoa(f.LPs) }
+
+func (f lpsFlag) Set(text string) error {
+	lps, err := strconv.ParseInt(text, 0, 32)
+	if f.LPs, f.Auto = int(lps), text == "auto"; !f.Auto && (err != nil || lps < 1) {
+		return errors.New("it must be at least 1, or auto")
+	}
+	return nil
+}
+
+type option struct {
+	flag string
+	set  bool
+}
+
+// aboutLPs lists the options that show that the user wants LPs, and not whichever engine is fastest.
+func (o *Options) aboutLPs() []option {
+	about := []option{
+		{"lps", o.LPs != 0}, {"protocol", o.Protocol != ""}, {"memory", o.Memory != 0}, {"slope", o.Slope != 0}, {"cancel", o.Cancel != ""},
+		{"save-every", o.SaveEvery != 0}, {"quantum", o.Quantum != 0}, {"partition", o.Partition != ""}, {"reducer", o.Reducer != ""},
+		{"bind", o.Bind != ""}, {"placement", o.Placement != ""}, {"smt", o.SMT}, {"pprof", o.Pprof != ""}, {"backend", o.Backend != ""},
+	}
+	for field, value := range reflect.ValueOf(o.Settings).Fields() {
+		about = append(about, option{field.Tag.Get("flag"), !value.IsZero()})
+	}
+	return about
 }
 
 // given reports whether an option whose zero means the default has been set.
@@ -96,6 +135,8 @@ func (o *Options) given(flag string, value float64) bool {
 const minMemory = 64 << 10
 
 func (o *Options) check() error {
+	o.Auto = o.Auto || o.MaxLPs > 0 || !slices.ContainsFunc(o.aboutLPs(), func(f option) bool { return f.set })
+	o.Auto = o.Auto && o.LPs == 0 && o.Protocol != protocol.Sequential
 	if o.Protocol == "" {
 		o.Protocol = protocol.Names()[0]
 	}
@@ -106,6 +147,8 @@ func (o *Options) check() error {
 		return fmt.Errorf("--slope is %v, but must be auto or a number of seconds from 0 to 1e100", o.Slope)
 	case o.Memory > 0 && o.Memory < minMemory:
 		return fmt.Errorf("--memory is %v, but must be at least %v", o.Memory, units.Bytes(minMemory))
+	case o.MaxLPs > 0 && o.LPs > o.MaxLPs:
+		return fmt.Errorf("--lps is %d, which is more than --max-lps: leave one out", o.LPs)
 	case o.Backend != "testbed" && (o.Costs != "" || o.Chaos != 0):
 		return errors.New("--costs and --chaos need --backend testbed")
 	}

@@ -7,6 +7,7 @@ import (
 	"math"
 	"os"
 	"slices"
+	"time"
 
 	"github.com/twrun/twrun/internal/base/units"
 	"github.com/twrun/twrun/internal/driver"
@@ -23,14 +24,23 @@ import (
 	"github.com/twrun/twrun/pinning"
 )
 
-// Prepared is a built model, with every choice for its run made.
+// Prepared is a built model, with every choice made that can be before it runs.
 type Prepared struct {
 	Options Options
 	Model   *sim.Model
 	Job     *driver.Job
 	Testbed testbed.Config // with that backend
+	// First is the first leg, and Most the most LPs that any can have.
+	First *driver.Leg
+	Most  int
+	// Steering, if a test sets it, chooses the legs in place of the options.
+	Steering Steering
 
-	watchers []Watcher
+	machine      pinning.Machine
+	request      pinning.Request
+	budget       int64 // of memory, for all LPs together
+	buildSeconds float64
+	watchers     []Watcher
 }
 
 // exchangeSeconds is about what an exchange costs a real LP: a few cache lines crossing between cores.
@@ -54,9 +64,11 @@ func (p *Prepared) prepare(definition *catalog.Definition, params []byte) (err e
 		Name: definition.Name, Site: definition.Site, Params: params, Inputs: catalog.Inputs{LPs: o.LPs}, Seed: o.Seed,
 		Protocol: o.Protocol, ProtocolSettings: o.Settings, HugePages: !o.NoHugePages, Profiles: o.Pprof,
 	}
+	began := time.Now()
 	if p.Model, err = definition.Build(params, &j.Inputs); err != nil {
 		return err
 	}
+	p.buildSeconds = time.Since(began).Seconds()
 	if o.given("end", o.End) {
 		p.Model.End = math.Abs(o.End)
 	}
@@ -72,13 +84,16 @@ func (p *Prepared) prepare(definition *catalog.Definition, params []byte) (err e
 			return err
 		}
 	}
-	if err := p.place(); err != nil {
+	if o.Auto = o.Auto && p.Model.LPs == 0; o.Balance == "" && o.Auto {
+		o.Balance = "auto"
+	}
+	if protocol.Sloped(j.Protocol, j.ProtocolSettings) {
+		j.Slope, j.AutoSlope = o.Slope, !o.given("slope", o.Slope)
+	}
+	if err := p.survey(); err != nil {
 		return err
 	}
-	if err := p.limitMemory(); err != nil || o.Protocol == protocol.Sequential {
-		return err
-	}
-	return p.divide()
+	return p.planFirst()
 }
 
 // readPartition makes the user's partition, if there is one, the model's own.
@@ -104,73 +119,113 @@ func (p *Prepared) readPartition() error {
 	return nil
 }
 
-// place decides how many LPs there are, and where.
-func (p *Prepared) place() (err error) {
-	o, j := &p.Options, p.Job
-	request := pinning.Request{LPs: cmp.Or(o.LPs, p.Model.LPs), Reducer: o.Reducer, Bind: o.Bind, Policy: o.Placement, SMT: o.SMT}
-	if o.Protocol == protocol.Sequential {
-		request.LPs, request.Reducer = 1, "shared"
-		if cmp.Or(o.Bind, "core") == "core" { // one process gains nothing from a fixed core, and two would collide
-			request.Bind = "none"
-		}
-	}
-	if o.Backend == "testbed" || o.Backend == "goroutines" {
-		request.Bind = "none"
-	}
-	if o.Backend == "testbed" {
-		if p.Testbed.Profile, err = testbed.ParseProfile(o.Costs, p.Model.Profile); err != nil {
-			return err
-		}
-		p.Testbed.Chaos = o.Chaos
-		// The simulated machine has as many cores as it takes, whatever this one has.
-		j.Plan = pinning.Plan{Dedicated: o.Reducer != "shared", Reducer: pinning.Slot{CPU: -1, Node: -1}}
-		j.Plan.LPs = slices.Repeat([]pinning.Slot{j.Plan.Reducer}, cmp.Or(request.LPs, testbed.DefaultLPs))
-		return nil
-	}
-	if j.Plan, err = pinning.Choose(request); err != nil || request.LPs > 0 {
-		return err
-	}
-	// Unasked, there are no more LPs than entities.
-	if most := min(int(p.Model.Entities), fabric.MaxLPs); len(j.Plan.LPs) > most {
-		request.LPs = most
-		j.Plan, err = pinning.Choose(request)
-	}
-	return err
-}
-
-func (p *Prepared) limitMemory() error {
+// survey finds out what the machine has to offer.
+func (p *Prepared) survey() (err error) {
+	o := &p.Options
 	usable, states := numa.UsableMemory(), p.Model.StateBytes()
 	if limit := min(usable, 8*sim.MaxStateWords-8); states > limit {
 		return fmt.Errorf("the model's %s entities need %v for their states, and there is room for %v",
 			units.Count(uint64(p.Model.Entities)), units.Bytes(states), units.Bytes(limit))
 	}
-	share := (usable - states) / 2 / int64(len(p.Job.Plan.LPs))
-	p.Job.Memory = min(cmp.Or(int64(p.Options.Memory), max(share, minMemory)), sim.MaxMemory)
+	p.budget, p.Most = (usable-states)/2, cmp.Or(o.LPs, p.Model.LPs)
+	if o.Backend == "testbed" { // the simulated machine has as many cores as it takes, whatever this one has
+		if p.Most = cmp.Or(p.Most, o.MaxLPs, testbed.DefaultLPs); o.Auto {
+			p.Most = min(p.Most, int(p.Model.Entities))
+		}
+		p.Testbed.Chaos = o.Chaos
+		p.Testbed.Profile, err = testbed.ParseProfile(o.Costs, p.Model.Profile)
+		return err
+	}
+	p.machine, p.request = pinning.ThisMachine(), pinning.Request{Reducer: o.Reducer, Bind: o.Bind, Policy: o.Placement, SMT: o.SMT}
+	if o.Backend == "goroutines" {
+		p.request.Bind, p.Most = "none", cmp.Or(p.Most, o.MaxLPs)
+	}
+	if p.Most == 0 { // unasked, there are no more LPs than entities
+		plan, err := p.machine.Place(p.request)
+		p.Most = min(len(plan.LPs), int(p.Model.Entities), cmp.Or(o.MaxLPs, fabric.MaxLPs))
+		return err
+	}
 	return nil
 }
 
-// divide shares the entities out, and links the LPs.
-func (p *Prepared) divide() (err error) {
-	o, j, lps := &p.Options, p.Job, len(p.Job.Plan.LPs)
-	if j.Owners, err = partition.Owners(p.Model, lps); err != nil {
-		return err
+// plainlyLarge reports whether a model would take long to move, or should not be in memory twice, and has nothing to
+// gain from running while its LPs are readied.
+func (p *Prepared) plainlyLarge() bool {
+	quick := len(p.Model.Links) == 0 && len(p.Model.Weights) == 0 && p.buildSeconds < 0.05
+	return p.Model.Entities >= 1<<20 && quick || p.Model.StateBytes() > p.budget/4
+}
+
+// planFirst plans the first leg. It also finds now whatever would keep a later one from having LPs.
+func (p *Prepared) planFirst() (err error) {
+	o, lps := &p.Options, p.Most
+	var owners []uint16
+	if o.Protocol == protocol.Sequential || o.Auto && (lps < 2 || !p.plainlyLarge()) {
+		lps = 0
 	}
-	j.Shape = fabric.Shape{
-		Successors: p.Model.Successors(j.Owners, lps), RecordWords: event.Words + p.Model.MessageWords(),
-		Lookahead: p.Model.Lookahead, End: j.End, Dedicated: j.Plan.Dedicated,
+	if o.Protocol != protocol.Sequential {
+		if _, err := p.Job.NewProtocol(p.Model, 0, p.Most); err != nil {
+			return err
+		}
+		if lps > 0 || p.Model.Partition != nil {
+			if owners, err = partition.Owners(p.Model, p.Most); err != nil {
+				return err
+			}
+		}
 	}
-	j.Shape.SizeRings(j.Memory)
-	j.LP = lp.Settings{
-		LPs: lps, Senders: j.Shape.Senders(), Lazy: o.Cancel == "lazy", SaveEvery: o.SaveEvery, Traced: o.Trace != nil,
+	plan, err := p.place(lps)
+	if err == nil {
+		p.First = p.newLeg(lps, owners, plan, 0)
+	}
+	return err
+}
+
+// place plans where the processes of so many LPs go, as if the machine were idle.
+func (p *Prepared) place(lps int) (pinning.Plan, error) {
+	if p.Options.Backend == "testbed" {
+		unbound := pinning.Slot{CPU: -1, Node: -1}
+		return pinning.Plan{Dedicated: p.Options.Reducer != "shared", Reducer: unbound, LPs: slices.Repeat([]pinning.Slot{unbound}, max(lps, 1))}, nil
+	}
+	request := p.request
+	if request.LPs = lps; lps == 0 {
+		request.LPs, request.Reducer = 1, "shared"
+		if cmp.Or(request.Bind, "core") == "core" { // one process gains nothing from a fixed core, and two would collide
+			request.Bind = "none"
+		}
+	}
+	return p.machine.Place(request)
+}
+
+// limit is the memory that each of so many LPs may use, when the run uses so much in all.
+func (p *Prepared) limit(lps int, used int64) int64 {
+	share := max(p.budget/int64(max(lps, 1)), min(2*used, p.budget), minMemory) // a move must not fail a model that fits
+	return min(cmp.Or(int64(p.Options.Memory), share), sim.MaxMemory)
+}
+
+// newLeg shares the memory out, and links the LPs.
+func (p *Prepared) newLeg(lps int, owners []uint16, plan pinning.Plan, used int64) *driver.Leg {
+	o := &p.Options
+	leg := &driver.Leg{Plan: plan, Memory: p.limit(lps, used)}
+	if leg.Shape.Sampled = p.steered(); lps == 0 {
+		return leg
+	}
+	leg.Owners, leg.Shape = owners, fabric.Shape{
+		Successors: p.Model.Successors(owners, lps), RecordWords: event.Words + p.Model.MessageWords(),
+		Lookahead: p.Model.Lookahead, End: p.Job.End, Dedicated: plan.Dedicated, Sampled: o.Balance == "auto",
+	}
+	leg.Shape.SizeRings(leg.Memory)
+	leg.LP = lp.Settings{
+		LPs: lps, Senders: leg.Shape.Senders(), Lazy: o.Cancel == "lazy", SaveEvery: o.SaveEvery, Traced: o.Trace != nil,
 		Quantum: o.Quantum, ExchangeSeconds: exchangeSeconds,
 	}
-	j.LP.Buffers = min(int64(8*j.Shape.RingWords*j.LP.Senders), j.Memory/4)
+	leg.LP.Buffers = min(int64(8*leg.Shape.RingWords*leg.LP.Senders), leg.Memory/4)
 	if o.Backend == "testbed" {
-		j.LP.Quantum, j.LP.ExchangeSeconds = cmp.Or(o.Quantum, p.Testbed.Profile.Quantum), p.Testbed.Profile.Exchange
+		leg.LP.Quantum, leg.LP.ExchangeSeconds = cmp.Or(o.Quantum, p.Testbed.Profile.Quantum), p.Testbed.Profile.Exchange
 	}
-	if protocol.Sloped(j.Protocol, j.ProtocolSettings) {
-		j.Slope, j.AutoSlope = o.Slope, !o.given("slope", o.Slope)
-	}
-	_, err = j.NewProtocol(0)
-	return err
+	return leg
+}
+
+// steered reports whether the options leave anything to choose while running.
+func (p *Prepared) steered() bool {
+	o := &p.Options
+	return p.Most > 1 && (o.Auto || o.Balance == "auto" && o.Protocol != protocol.Sequential)
 }

@@ -5,16 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"time"
+	"slices"
 
-	"github.com/twrun/twrun/internal/driver"
 	"github.com/twrun/twrun/internal/driver/realtime"
-	"github.com/twrun/twrun/internal/kernel/lp"
 	"github.com/twrun/twrun/internal/kernel/protocol"
 	"github.com/twrun/twrun/internal/kernel/results"
 	"github.com/twrun/twrun/internal/kernel/sim"
-	"github.com/twrun/twrun/internal/kernel/stats"
-	"github.com/twrun/twrun/pinning"
 	"github.com/twrun/twrun/reduce"
 )
 
@@ -37,6 +33,7 @@ type Result struct {
 	Protocol   string     `json:"protocol"`
 	Backend    string     `json:"backend"`
 	LPs        int        `json:"lps"`
+	Auto       bool       `json:"auto"` // the run chose its LPs; Protocol, LPs, Slope, Reducer and PerLP are of the leg that committed most
 	Seed       uint64     `json:"seed"`
 	StopReason StopReason `json:"stop_reason"`
 	Error      string     `json:"error,omitempty"`
@@ -64,6 +61,17 @@ type Result struct {
 	Notes   []string        `json:"notes"`
 	Reducer ReducerResult   `json:"reducer"`
 	PerLP   []LPResult      `json:"per_lp"`
+	Legs    []LegResult     `json:"legs"`
+}
+
+// LegResult is a stretch of a run with one engine and one placement.
+type LegResult struct {
+	FromTime  float64 `json:"from_time"` // in the model's time
+	LPs       int     `json:"lps"`       // 0 for the sequential engine
+	Committed uint64  `json:"committed"`
+	Seconds   float64 `json:"seconds"` // with the cut before it; on the testbed, by its clock
+	Moved     int     `json:"moved"`   // entities, at that cut
+	Reason    string  `json:"reason"`
 }
 
 // ReducerResult is the reducer's part of a Result.
@@ -98,58 +106,61 @@ func (r *Result) Seconds() float64 {
 	return r.WallSeconds
 }
 
-// sumUp merges the LPs' reports. The reason is the supervisor's, if it stopped the run.
-func (p *Prepared) sumUp(ending driver.Ending, values *results.Values, reason StopReason, wall time.Duration) (*Result, error) {
-	j, first := p.Job, ending.Reports[0]
-	r := &Result{
-		Model: j.Name, Protocol: j.Protocol, Backend: cmp.Or(p.Options.Backend, "shm"), LPs: len(ending.Reports), Seed: j.Seed,
-		EndTime: first.End, WallSeconds: wall.Seconds(), VirtualSeconds: ending.VirtualSeconds, Slope: first.Slope,
-		Results: values, Notes: append(append([]string{}, p.notes()...), ending.Notes...),
-		Reducer: ReducerResult{PID: ending.ReducerPID, CPU: j.Plan.Reducer.CPU, Mode: "shared", Cycles: ending.Cycles},
+// MainLeg returns the leg that committed most. A result that was stored before there were legs has just one.
+func MainLeg(r *Result) LegResult {
+	if len(r.Legs) == 0 {
+		return LegResult{LPs: r.LPs, Committed: r.Committed, Seconds: r.Seconds()}
 	}
-	switch {
-	case j.Protocol == protocol.Sequential:
-		r.Reducer = ReducerResult{CPU: -1, Mode: "none"}
-	case j.Plan.Dedicated:
-		r.Reducer.Mode = "dedicated"
-	}
-	if p.onProcesses() {
-		r.PeakBytes = ending.ReducerBytes + realtime.PeakBytes(os.Getpid())
-	}
-	for _, note := range ending.Notes {
-		p.warn(note)
-	}
+	return slices.MaxFunc(r.Legs, func(a, b LegResult) int { return cmp.Compare(a.Committed, b.Committed) })
+}
 
-	whole := sim.Share{Totals: make([]stats.Total, len(p.Model.Statistics))}
-	for i, report := range ending.Reports {
-		r.add(&report, ending.PIDs[i], j.Plan.LPs[i])
-		whole.Merge(report.Share)
+// sumUp makes the result of a run that is over.
+func (c *conductor) sumUp(wallSeconds float64) (*Result, error) {
+	j, l := c.Job, &c.ledger
+	whole, end, n := &l.share, &l.end, &l.counters
+	l.list[0].Seconds -= c.building
+	r := &Result{
+		Model: j.Name, Protocol: j.Protocol, Backend: cmp.Or(c.Options.Backend, "shm"), LPs: len(l.best.perLP), Auto: c.Options.Auto, Seed: j.Seed,
+		EndTime: end.End, Committed: n.Committed, Executed: n.Executed, RolledBack: n.RolledBack, Rollbacks: n.Rollbacks,
+		Messages: n.Messages, Antimessages: n.Antimessages, Spared: n.Spared, Coasted: n.Coasted, Preempted: n.Preempted,
+		WallSeconds: wallSeconds, Slope: l.best.slope, HeapAllocs: l.allocs, Digest: fmt.Sprintf("%016x", whole.Digest),
+		Results: &c.sink.Values, Notes: append(append([]string{}, c.Model.Notes...), c.notes...),
+		Reducer: l.best.reducer, PerLP: l.best.perLP, Legs: l.list,
 	}
-	r.Digest = fmt.Sprintf("%016x", whole.Digest)
+	if c.clock != nil {
+		r.VirtualSeconds = c.clock.Now()
+	}
+	own := realtime.PeakBytes(os.Getpid())
+	if l.best.LPs == 0 {
+		r.Protocol, r.PerLP[0].PeakBytes = protocol.Sequential, own
+	}
+	if c.onProcesses() || c.alone.veterans > 0 {
+		r.PeakBytes = own + l.peak
+	}
 
 	switch {
 	case whole.Halt != nil && whole.Halt.Fault != nil:
 		r.StopReason = StopError
 		return r, whole.Halt.Fault
-	case first.Outcome == reduce.Halted:
+	case end.Outcome == reduce.Halted:
 		r.StopReason = StopModel
-	case first.Outcome == reduce.Interrupted && reason == "":
+	case end.Outcome == reduce.Interrupted && c.reason == "":
 		r.StopReason = StopInterrupted
-		return r, errors.New(cmp.Or(ending.Signalled, "the run was interrupted"))
-	case first.Outcome == reduce.Interrupted:
-		r.StopReason = reason
-	case whole.Waiting > 0:
+		return r, errors.New(cmp.Or(c.signalled, "the run was interrupted"))
+	case end.Outcome == reduce.Interrupted:
+		r.StopReason = c.reason
+	case end.Waiting > 0:
 		r.StopReason = StopEnd
 	default:
 		r.StopReason = StopNoEvents
 	}
 	note := func(text string) {
 		r.Notes = append(r.Notes, text)
-		p.warn(text)
+		c.warn(text)
 	}
-	p.advise(r, note)
-	err := p.Model.Report(&sim.Summary{Warmup: j.Warmup, End: r.EndTime, Totals: whole.Totals, Values: values, Note: note})
-	p.Model.Remark(whole.Rounding, r.Committed, values, note)
+	c.advise(r, note)
+	err := c.Model.Report(&sim.Summary{Warmup: j.Warmup, End: r.EndTime, Totals: whole.Totals, Values: r.Results, Note: note})
+	c.Model.Remark(whole.Rounding, r.Committed, r.Results, note)
 	if err != nil {
 		r.StopReason = StopError
 	}
@@ -169,26 +180,7 @@ func (p *Prepared) advise(r *Result, note func(string)) {
 		waited += lp.WaitSeconds
 	}
 	// The LPs together kept less than one core's worth of work.
-	if useful := (float64(r.LPs) - waited/r.WallSeconds) * float64(r.Committed) / float64(r.Executed); useful < 0.75 && r.WallSeconds > 1 && r.LPs > 1 && p.onProcesses() && p.Options.LPs == 0 {
-		note("the LPs mostly waited or undid their work, so --protocol sequential may be faster: twrun analyze shows how much parallelism the model has")
+	if useful := (float64(r.LPs) - waited/r.WallSeconds) * float64(r.Committed) / float64(r.Executed); useful < 0.75 && r.WallSeconds > 1 && r.LPs > 1 && p.onProcesses() && p.Options.LPs == 0 && !r.Auto {
+		note("the LPs mostly waited or undid their work, so -n auto or --protocol sequential may be faster: twrun analyze shows how much parallelism the model has")
 	}
-}
-
-func (r *Result) add(report *lp.Report, pid int, slot pinning.Slot) {
-	r.Committed += report.Committed
-	r.Executed += report.Executed
-	r.RolledBack += report.RolledBack
-	r.Rollbacks += report.Rollbacks
-	r.Messages += report.Messages
-	r.Antimessages += report.Antimessages
-	r.Spared += report.Spared
-	r.Coasted += report.Coasted
-	r.Preempted += report.Preempted
-	r.HeapAllocs += report.HeapAllocs
-	r.PeakBytes += report.PeakBytes
-	r.PerLP = append(r.PerLP, LPResult{
-		PID: pid, CPU: slot.CPU, Node: slot.Node, Entities: report.Entities, Committed: report.Committed, RolledBack: report.RolledBack,
-		WaitSeconds: report.WaitSeconds, RollbackSeconds: report.RollbackSeconds, MaxHistory: report.MaxHistory,
-		Quantum: report.Quantum, PeakBytes: report.PeakBytes, NodeBytes: report.Pages,
-	})
 }

@@ -3,11 +3,12 @@ package run
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
 	"github.com/twrun/twrun/internal/driver"
-	"github.com/twrun/twrun/internal/kernel/sim"
+	"github.com/twrun/twrun/internal/kernel/stats"
 	"github.com/twrun/twrun/internal/kernel/stream"
 	"github.com/twrun/twrun/reduce"
 )
@@ -15,86 +16,140 @@ import (
 // Watcher is shown a run as it goes. It reads shared memory from the launcher, so it costs the LPs nothing.
 type Watcher struct {
 	Every time.Duration
-	// Look must not keep the snapshot.
-	Look func(elapsed time.Duration, s *driver.Snapshot)
+	// Look must not keep the glimpse.
+	Look func(elapsed time.Duration, g *Glimpse)
+	// Simulated, if set, takes Look's place on the testbed. It is called at the simulated times that it asks for,
+	// as hours of those can pass between two real looks.
+	Simulated func(seconds float64, g *Glimpse) (next float64)
+	// End, if set, is shown the counts of a run that is over, and may keep them.
+	End func(g *Glimpse)
 
 	last time.Duration
+	next float64
+}
+
+// Glimpse is a run at one moment. It has an ISV for every LP that there has ever been, with its counts from all legs.
+type Glimpse struct {
+	LPs  int // in the present leg; 0 for the sequential engine, which counts as LP 0
+	OSV  reduce.OSV
+	ISVs []reduce.ISV
 }
 
 // Watch adds a watcher to the run.
 func (p *Prepared) Watch(w Watcher) { p.watchers = append(p.watchers, w) }
 
+const lookEvery = 100 * time.Millisecond
+
+// phase is what the run is doing.
+type phase uint8
+
 const (
-	lookEvery = 100 * time.Millisecond
-	// stallAfter is how long GVT may stand still before the user is told. Each later warning waits four times as long.
-	stallAfter = 3 * time.Second
-	// graceTime is how long a handler may keep a run from stopping.
-	graceTime = 2 * time.Second
+	hiring phase = iota
+	running
+	cutting
+	finishing
 )
 
-// supervisor waits for a run, and meanwhile stops it when it should, and says when it is stuck.
+// supervisor waits for whatever the run is doing, and meanwhile stops it when it should, and says when it is stuck.
 type supervisor struct {
 	*Prepared
-	running driver.Running
-	sink    *stream.Sink
-	began   time.Time
-	reason  StopReason // why the supervisor stopped it, if it did
+	sink  *stream.Sink
+	began time.Time
+	clock *driver.VirtualClock // nil unless the machine is simulated
 
-	snapshot   driver.Snapshot
-	gvt        float64
-	movedAt    time.Time // when gvt last changed
-	patience   time.Duration
-	activities []sim.Activity
-	steppedAt  []time.Time // when each of them last changed
-	askedAt    time.Time   // when the run was asked to stop
+	phase  phase
+	crew   driver.Crew // of the latest leg
+	leg    *driver.Leg
+	ledger ledger
+	lost   func() error // says if the LPs' crew has lost a process; it may be nil
+	// errand, if set, is called at the times on the run's clock that it asks for.
+	errand func(now float64) (next float64)
+
+	cancelled <-chan struct{} // by the caller
+	stopping  context.Context // ends when the run is to stop at a GVT
+	askStop   func()
+	reason    StopReason // why the supervisor stopped it, if it did
+	askedAt   time.Time
+	signalled string // who else was sent which signal
+	notes     []string
+
+	snapshot driver.Snapshot
+	glimpse  Glimpse
+	watchdog watchdog
+	lookAt   time.Duration
+	timer    *time.Timer
 }
 
-func (s *supervisor) supervise(ctx context.Context) (driver.Ending, error) {
-	lps := len(s.Job.Plan.LPs)
-	s.snapshot = driver.Snapshot{ISVs: make([]reduce.ISV, lps), Activities: make([]sim.Activity, lps)}
-	s.activities, s.movedAt, s.patience = make([]sim.Activity, lps), time.Now(), stallAfter
-	s.steppedAt = slices.Repeat([]time.Time{s.movedAt}, lps)
-
-	var ending driver.Ending
-	var err, stuck error
-	over := make(chan struct{})
-	go func() {
-		defer close(over)
-		ending, err = s.running.Wait()
-	}()
-	go s.flushUntil(over)
-
-	every := lookEvery
-	for _, w := range s.watchers {
-		every = min(every, w.Every)
+func newSupervisor(ctx context.Context, p *Prepared, sink *stream.Sink, began time.Time) *supervisor {
+	s := &supervisor{Prepared: p, sink: sink, began: began, cancelled: ctx.Done(), timer: time.NewTimer(lookEvery)}
+	s.stopping, s.askStop = context.WithCancel(context.Background())
+	s.ledger.share.Totals = make([]stats.Total, len(p.Model.Statistics))
+	if s.watchdog.movedAt, s.watchdog.patience = began, stallAfter; p.Options.Backend == "testbed" {
+		s.clock = new(driver.VirtualClock)
 	}
-	ticker := time.NewTicker(every)
-	defer ticker.Stop()
-	var timeout <-chan time.Time
-	if s.Options.Timeout > 0 {
-		timeout = time.After(s.Options.Timeout - time.Since(s.began))
+	return s
+}
+
+func (s *supervisor) note(text string) {
+	if !slices.Contains(s.notes, text) {
+		s.notes = append(s.notes, text)
+		s.warn(text)
 	}
-	for cancelled := ctx.Done(); ; {
+}
+
+// begin starts on the present leg.
+func (s *supervisor) begin(crew driver.Crew) {
+	s.phase, s.crew, s.snapshot = running, crew, driver.Snapshot{}
+	s.snapshot.Resize(len(s.leg.Plan.LPs))
+	if s.watchdog.begin(len(s.leg.Plan.LPs)); s.clock != nil {
+		s.clock.Watch, s.clock.WatchAt = s.watchSimulated(nil), 0
+	}
+}
+
+// await runs work on a goroutine of its own, so that a handler that never returns can be left behind.
+func (s *supervisor) await(work func() error) error {
+	s.heed()
+	over, flushing := make(chan error, 1), make(chan struct{})
+	defer close(flushing)
+	go s.flushUntil(flushing)
+	go func() { over <- work() }()
+	for errandAt := 0.0; ; {
+		if s.errand != nil && s.now() >= errandAt {
+			errandAt = s.errand(s.now())
+		}
+		wait := s.lookAt - time.Since(s.began)
+		if s.errand != nil {
+			wait = time.Duration(min(wait.Seconds(), errandAt-s.now()) * 1e9)
+		}
+		if s.Options.Timeout > 0 && s.reason == "" {
+			wait = min(wait, s.Options.Timeout-time.Since(s.began))
+		}
+		s.timer.Reset(wait)
 		select {
-		case <-over:
-			if ctx.Err() != nil && s.reason == "" {
-				s.reason = StopInterrupted
-			}
-			if stuck != nil && err != nil {
-				err = stuck
-			}
-			return ending, err
-		case <-cancelled:
-			cancelled = nil
-			s.stop(StopInterrupted)
-		case <-timeout:
-			s.stop(StopTimeout)
-		case now := <-ticker.C:
-			ticker.Reset(min(lookEvery, max(every, now.Sub(s.began)/256))) // a long run needs no more looks than a short one
-			if stuck == nil {
-				stuck = s.look(now)
+		case err := <-over:
+			s.heed()
+			return err
+		case <-s.cancelled:
+		case <-s.timer.C:
+		}
+		if s.heed(); time.Since(s.began) >= s.lookAt {
+			if err := s.look(time.Now()); err != nil {
+				return err
 			}
 		}
+	}
+}
+
+// heed stops the run if the caller or the timeout asks.
+func (s *supervisor) heed() {
+	select {
+	case <-s.cancelled:
+		s.cancelled = nil
+		s.stop(StopInterrupted)
+	default:
+	}
+	if s.Options.Timeout > 0 && time.Since(s.began) >= s.Options.Timeout {
+		s.stop(StopTimeout)
 	}
 }
 
@@ -115,66 +170,78 @@ func (s *supervisor) flushUntil(over <-chan struct{}) {
 func (s *supervisor) stop(reason StopReason) {
 	if s.reason == "" {
 		s.reason, s.askedAt = reason, time.Now()
-		s.running.Interrupt()
+		s.askStop()
 	}
 }
 
-// look checks on the run. It returns an error if it has had to kill it.
+// look checks on the run. It returns an error if the run has to be given up.
 func (s *supervisor) look(now time.Time) error {
-	s.running.Look(&s.snapshot)
+	elapsed, every := now.Sub(s.began), lookEvery
+	if s.crew != nil && s.phase != cutting {
+		s.crew.Look(&s.snapshot)
+	}
 	for i := range s.watchers {
-		if w, elapsed := &s.watchers[i], now.Sub(s.began); elapsed/w.Every != w.last/w.Every {
+		w := &s.watchers[i]
+		if s.clock != nil && w.Simulated != nil {
+			continue
+		}
+		if every = min(every, w.Every); s.phase == running && elapsed/w.Every != w.last/w.Every {
 			w.last = elapsed
-			w.Look(elapsed, &s.snapshot)
+			w.Look(elapsed, s.show(&s.snapshot, &s.glimpse))
 		}
 	}
+	s.lookAt = elapsed + min(lookEvery, max(every, elapsed/256)) // a long run needs no more looks than a short one
 	if s.sink.Err() != nil {
 		s.stop(StopError)
 	}
-	frozen := false
-	for i, a := range s.snapshot.Activities {
-		if a != s.activities[i] || s.sink.Blocked() {
-			s.activities[i], s.steppedAt[i] = a, now
-		}
-		frozen = frozen || a.Entity != sim.Idle && now.Sub(s.steppedAt[i]) > graceTime
+	if s.lost != nil && s.leg != nil && s.leg.Sequential() && s.phase == running && s.lost() != nil {
+		s.askStop()
+		return s.lost()
 	}
-	if gvt := s.snapshot.OSV.GVT.Time; gvt != s.gvt || s.sink.Blocked() || s.snapshot.OSV.Outcome != reduce.Running {
-		s.gvt, s.movedAt, s.patience = gvt, now, stallAfter
+	if elapsed > endlessAfter && math.IsInf(s.Job.End, 1) && s.Options.Timeout == 0 && s.phase == running && !s.watchdog.stalled(now) && !s.watchdog.endless {
+		s.watchdog.endless = true
+		s.note("the model has no end time, so it runs until it has no events or a handler stops it: give --end or --timeout if that may never be")
 	}
-	if still := now.Sub(s.movedAt); still > s.patience {
-		s.patience *= 4
-		s.warn(fmt.Sprintf("GVT has stood at %v for %.0f s: %s", s.gvt, still.Seconds(), s.culprit(now)))
-	}
-	if s.reason == "" || !frozen || now.Sub(s.askedAt) < graceTime {
+	if !s.checkProgress(now) || s.reason == "" || now.Sub(s.askedAt) < graceTime {
 		return nil
 	}
-	s.running.Kill()
 	return fmt.Errorf("the run did not stop when asked (%s), and was killed: %s", s.reason, s.culprit(now))
 }
 
-// culprit says which LP holds the run up, and what it is doing: one that has stopped stepping if there is one,
-// and else the one that is farthest behind.
-func (s *supervisor) culprit(now time.Time) string {
-	lp, silent := 0, false
-	for i, isv := range s.snapshot.ISVs {
-		if s.activities[i].Entity != sim.Idle && now.Sub(s.steppedAt[i]) > graceTime/2 {
-			lp, silent = i, true
-			break
+// show makes a glimpse of the whole run from a snapshot of the leg.
+func (s *supervisor) show(snapshot *driver.Snapshot, g *Glimpse) *Glimpse {
+	g.LPs, g.OSV, g.ISVs = s.leg.LP.LPs, snapshot.OSV, append(g.ISVs[:0], snapshot.ISVs...)
+	g.OSV.GVT.Time = max(g.OSV.GVT.Time, s.ledger.end.Cut.Time)
+	for i := range s.ledger.byIndex {
+		if i == len(g.ISVs) {
+			g.ISVs = append(g.ISVs, reduce.ISV{})
 		}
-		if isv.Next < s.snapshot.ISVs[lp].Next {
-			lp = i
+		addCounts(&g.ISVs[i], &s.ledger.byIndex[i])
+	}
+	return g
+}
+
+// watchSimulated returns what the testbed's clock is to call: the watchers that want it, and an errand if there is one.
+func (s *supervisor) watchSimulated(errand func(now float64) float64) func(now float64) float64 {
+	var snapshot driver.Snapshot
+	var glimpse Glimpse
+	errandAt := 0.0
+	return func(now float64) (next float64) {
+		if errand == nil {
+			errandAt = math.Inf(1)
+		} else if now >= errandAt {
+			errandAt = errand(now)
 		}
+		next = errandAt
+		for i := range s.watchers {
+			if w := &s.watchers[i]; w.Simulated != nil {
+				if now >= w.next {
+					s.crew.Look(&snapshot)
+					w.next = w.Simulated(now, s.show(&snapshot, &glimpse))
+				}
+				next = min(next, w.next)
+			}
+		}
+		return next
 	}
-	a := s.activities[lp]
-	if a.Entity >= s.Model.Entities {
-		return fmt.Sprintf("LP %d has yet to run a handler: it is building the model, or is stopped", lp)
-	}
-	cause := "time does not advance; is it a loop of sends with no delay?"
-	switch {
-	case silent:
-		cause = "either the handler does not return, or the process is stopped"
-	case s.snapshot.ISVs[lp].Next > s.gvt:
-		cause = "it waits for the reducer, which may be stopped or short of a core"
-	}
-	return fmt.Sprintf("LP %d is at %s, time %v: %s", lp, s.Model.Describe(a.Entity), a.Time, cause)
 }

@@ -109,7 +109,7 @@ func timeChart(title string, r *run.Result) []byte {
 		Frame: chart.Frame{Title: marked(title, r.Backend == "testbed"), X: "% of the run", Y: "LP"},
 		Kinds: []string{"committed events", "events later undone", "rolling back", "waiting"},
 	}
-	whole := max(r.Seconds(), 1e-12)
+	whole := max(run.MainLeg(r).Seconds, 1e-12)
 	for i, lp := range r.PerLP {
 		waiting := min(100*lp.WaitSeconds/whole, 100)
 		undoing := min(100*lp.RollbackSeconds/whole, 100-waiting)

@@ -12,6 +12,8 @@ import (
 	"github.com/twrun/twrun/internal/base/units"
 	"github.com/twrun/twrun/internal/cli"
 	"github.com/twrun/twrun/internal/kernel/protocol"
+	"github.com/twrun/twrun/internal/run"
+	"github.com/twrun/twrun/internal/run/steer"
 )
 
 // timeline is one run as it is shown.
@@ -23,12 +25,17 @@ type timeline struct {
 // Run returns the page for the content of a file that `run --samples` wrote. The name is for errors.
 func Run(name string, data []byte) ([]byte, error) {
 	var t timeline
-	if err := sweep.Decode(name, data, cli.SamplesFormat, &t.Samples); err != nil {
-		return nil, err
+	// Format 1 is that of a run with one leg, and lacks only the number of LPs at each moment.
+	if sweep.Decode(name, data, 1, &t.Samples) != nil {
+		if err := sweep.Decode(name, data, cli.SamplesFormat, &t.Samples); err != nil {
+			return nil, err
+		}
 	}
 	samples := t.Samples.Samples
 	if json.Unmarshal(t.Run, &t.result) != nil || len(samples) < 2 || len(t.result.PerLP) == 0 ||
-		slices.ContainsFunc(samples, func(s cli.Sample) bool { return len(s.PerLP) != len(t.result.PerLP) }) {
+		slices.ContainsFunc(samples, func(s cli.Sample) bool {
+			return len(s.PerLP) != len(samples[0].PerLP) || len(s.PerLP) < len(t.result.PerLP)
+		}) {
 		return nil, fmt.Errorf("%s does not hold the samples of a run: 'twrun run --samples FILE' writes them", name)
 	}
 	return t.page().html()
@@ -64,7 +71,12 @@ func (t *timeline) page() *page {
 		p.Facts[0].Value += fmt.Sprintf(" on %s, %s reducer", sweep.Plural(r.LPs, "LP"), r.Reducer.Mode)
 		p.Facts = slices.Insert(p.Facts, 3, fact{"Rolled back", fmt.Sprintf("%s events in %s rollbacks, %s antimessages",
 			units.Count(r.RolledBack), units.Count(r.Rollbacks), units.Count(r.Antimessages))})
+	}
+	if parallel || slices.ContainsFunc(r.Legs, func(leg run.LegResult) bool { return leg.LPs > 0 }) {
 		figures = append(figures, t.parallelFigures()...)
+	}
+	if r.Auto || len(r.Legs) > 1 {
+		p.add(t.legs(), "--json")
 	}
 	p.add(section{Title: "Over time", Figures: figures}, "")
 	if parallel {
@@ -78,9 +90,29 @@ func (t *timeline) page() *page {
 	return p
 }
 
+// legs shows what the run chose, and when.
+func (t *timeline) legs() section {
+	lps, rates := chart.Series{}, chart.Series{}
+	list := &table{TextColumns: 2, Head: []string{"engine", "why", "from time", "seconds", "committed", "entities moved"}}
+	at := 0.0
+	for _, leg := range t.result.Legs {
+		for _, x := range []float64{at, at + leg.Seconds} {
+			lps.Points = append(lps.Points, chart.Point{X: x, Y: float64(leg.LPs)})
+			rates.Points = append(rates.Points, chart.Point{X: x, Y: float64(leg.Committed) / leg.Seconds})
+		}
+		at += leg.Seconds
+		list.Rows = append(list.Rows, []string{steer.Describe(leg.LPs), sweep.Printable(leg.Reason), fmt.Sprintf("%.6g", leg.FromTime),
+			fmt.Sprintf("%.3g", leg.Seconds), units.Count(leg.Committed), units.Count(uint64(leg.Moved))})
+	}
+	return section{
+		Title: "Legs", About: "A leg is a stretch of the run with one number of LPs and one placement of the entities. The short ones are trials.", Table: list,
+		Figures: []figure{t.draw("LPs", "LPs", "0 is the sequential engine.", lps), t.draw("Each leg's rate", "events committed per second", "", rates)},
+	}
+}
+
 func (t *timeline) parallelFigures() []figure {
 	eachLP := func(series func(name string, lp int) chart.Series) (all []chart.Series) {
-		for lp := range t.result.PerLP {
+		for lp := range t.Samples.Samples[0].PerLP {
 			all = append(all, series("LP "+strconv.Itoa(lp), lp))
 		}
 		return envelope(all)

@@ -121,6 +121,9 @@ func Bind[P any](flags *pflag.FlagSet, p *P) error {
 		default:
 			continue
 		}
+		if _, yields := f.tag.Lookup(Yields); yields {
+			_ = flags.SetAnnotation(f.name, Yields, []string{}) // the flag exists
+		}
 		if choices := f.tag.Get("oneof"); choices != "" {
 			_ = flags.SetAnnotation(f.name, Choices, strings.Split(choices, ",")) // the flag exists
 		}
@@ -130,6 +133,9 @@ func Bind[P any](flags *pflag.FlagSet, p *P) error {
 
 // Choices is the annotation that lists a flag's values, for shell completion.
 const Choices = "choices"
+
+// Yields is the tag and the annotation of a flag that came after the first release, and so gives way to a model's of the same name.
+const Yields = "yields"
 
 // Check reports the first field that is out of its bounds. An empty string passes oneof.
 func Check[P any](p *P) error {

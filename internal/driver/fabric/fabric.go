@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/twrun/twrun/internal/kernel/load"
 	"github.com/twrun/twrun/internal/kernel/sim"
 	"github.com/twrun/twrun/reduce"
 	"github.com/twrun/twrun/shm"
@@ -25,6 +26,7 @@ type Shape struct {
 	Lookahead   float64
 	End         float64
 	Dedicated   bool // the reducer runs every cycle itself
+	Sampled     bool // each LP has a ring of samples of its load
 }
 
 // Predecessors returns, for each LP, those that may send to it, in ascending order.
@@ -36,6 +38,16 @@ func (s *Shape) Predecessors() [][]int {
 		}
 	}
 	return predecessors
+}
+
+// SendersTo counts an LP's predecessors.
+func (s *Shape) SendersTo(lp int) (n int) {
+	for _, successors := range s.Successors {
+		if _, found := slices.BinarySearch(successors, lp); found {
+			n++
+		}
+	}
+	return n
 }
 
 // Senders is the most LPs that send to any one.
@@ -79,8 +91,15 @@ func (s *Shape) commonSize() int {
 }
 
 func (s *Shape) regionSize(senders int) int {
-	return wholePages(shm.Size[porch](1) + senders*shm.RingSize(s.RingWords))
+	size := s.ringOffset(senders)
+	if s.Sampled {
+		size += shm.Size[load.Ring](1)
+	}
+	return wholePages(size)
 }
+
+// ringOffset is where a region has the ring of its ith sender. The samples follow the last.
+func (s *Shape) ringOffset(i int) int { return shm.Size[porch](1) + i*shm.RingSize(s.RingWords) }
 
 // Size is how much memory the run shares.
 func (s *Shape) Size() int {
@@ -118,8 +137,17 @@ func (f *Fabric) Bell(lp int) *shm.Bell { return &f.porches[lp].bell }
 // Activity returns where an LP shows the event that it is running.
 func (f *Fabric) Activity(lp int) *sim.Activity { return &f.porches[lp].activity }
 
+// Samples returns where an LP puts the samples of its load, or nil if it takes none.
+func (f *Fabric) Samples(lp int) *load.Ring {
+	if !f.Sampled {
+		return nil
+	}
+	rings, _ := shm.View[load.Ring](f.regions[lp][f.ringOffset(len(f.predecessors[lp])):], 1)
+	return &rings[0]
+}
+
 // ring returns the memory of a link.
 func (f *Fabric) ring(from, to int) []byte {
 	i, _ := slices.BinarySearch(f.predecessors[to], from)
-	return f.regions[to][shm.Size[porch](1)+i*shm.RingSize(f.RingWords):]
+	return f.regions[to][f.ringOffset(i):]
 }

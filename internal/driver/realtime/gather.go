@@ -6,24 +6,23 @@ import (
 	"os"
 	"strings"
 
-	"github.com/twrun/twrun/internal/kernel/lp"
 	"github.com/twrun/twrun/internal/kernel/stream"
 )
 
-// Gather merges the LPs' streams into the sink, and returns their reports. It reads only the stream that the
+// Gather merges the LPs' streams into the sink, until each has ended. It reads only the stream that the
 // merge waits for, so a slow sink holds every LP back and nothing piles up here.
-func Gather(streams []io.Reader, sink *stream.Sink) ([]lp.Report, error) {
+func Gather(streams []io.Reader, sink *stream.Sink) error {
 	merger := stream.NewMerger(len(streams), sink)
 	defer merger.Close()
 	buffer := make([]byte, 64<<10)
 	for i, ok := merger.Waiting(); ok; i, ok = merger.Waiting() {
 		n, err := streams[i].Read(buffer)
 		if err != nil {
-			return nil, fmt.Errorf("the output of LP %d broke off: %w", i, err)
+			return fmt.Errorf("the output of LP %d broke off: %w", i, err)
 		}
 		merger.Feed(i, buffer[:n])
 	}
-	return lp.DecodeReports(merger.Reports)
+	return nil
 }
 
 // PeakBytes returns the most memory that a process has had resident, or 0 if that cannot be read.
@@ -34,14 +33,4 @@ func PeakBytes(pid int) int64 {
 	var kibibytes int64
 	_, _ = fmt.Sscan(line, &kibibytes)
 	return kibibytes << 10
-}
-
-// Measure returns the hooks that count this process's allocations while it simulates, and find its memory.
-func Measure() (started func(), stopped func() lp.Process) {
-	var before uint64
-	return func() { before = Mallocs() }, func() lp.Process {
-		process := lp.Process{HeapAllocs: Mallocs() - before}
-		process.PeakBytes = PeakBytes(os.Getpid())
-		return process
-	}
 }

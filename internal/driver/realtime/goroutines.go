@@ -1,74 +1,82 @@
 package realtime
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"runtime"
 	"sync"
-	"sync/atomic"
 
 	"github.com/twrun/twrun/internal/driver"
 	"github.com/twrun/twrun/internal/driver/fabric"
-	"github.com/twrun/twrun/internal/kernel/sim"
 	"github.com/twrun/twrun/internal/kernel/stream"
 	"github.com/twrun/twrun/shm"
 )
 
-// goroutines runs the LPs and the reducer in this process, where the race detector can see them.
-type goroutines struct {
-	fabric  *fabric.Fabric
-	sink    *stream.Sink
-	readers []*io.PipeReader
-	group   sync.WaitGroup
-	failure atomic.Pointer[error]
+// Goroutines is a crew whose LPs and reducer run in this process, where the race detector can see them.
+type Goroutines struct {
+	driver.Staff
+	View
+	tuners driver.Tuners
+	life   context.Context // ends with the first failure as its cause
+	fail   context.CancelCauseFunc
 }
 
 var errKilled = errors.New("killed")
 
-// Goroutines starts a job on goroutines.
-func Goroutines(j *driver.Job, model *sim.Model, sink *stream.Sink) driver.Running {
-	memory := shm.Local(j.Shape.Size())
-	g := &goroutines{fabric: fabric.New(j.Shape, memory), sink: sink, readers: make([]*io.PipeReader, j.LP.LPs)}
-	g.fabric.Board.SetSlope(j.Slope)
-	host := Host{Sleep: (*shm.Bell).Wait, Yield: runtime.Gosched, Abandoned: func() bool { return g.failure.Load() != nil }}
-	writers := make([]*io.PipeWriter, len(g.readers))
-	for i := range writers {
-		g.readers[i], writers[i] = io.Pipe()
-	}
-	for i, writer := range writers {
-		g.group.Go(func() {
-			if err := LP(j, model, fabric.New(j.Shape, memory), i, writer, host); err != nil {
+// NewGoroutines returns such a crew.
+func NewGoroutines(setting driver.Setting, sink *stream.Sink) *Goroutines {
+	g := &Goroutines{Staff: driver.Staff{Setting: setting, Sink: sink}, tuners: driver.Tuners{}}
+	g.life, g.fail = context.WithCancelCause(context.Background())
+	return g
+}
+
+// Do implements driver.Crew.
+func (g *Goroutines) Do(ctx context.Context, orders []driver.Order) (driver.Done, error) {
+	return g.Dispatch(orders, func(workers []*driver.Worker) (driver.Done, error) { return g.run(ctx, workers, orders) })
+}
+
+func (g *Goroutines) run(ctx context.Context, workers []*driver.Worker, orders []driver.Order) (driver.Done, error) {
+	leg := orders[0].Leg
+	memory := shm.Local(leg.Shape.Size())
+	f := Open(g.Job, leg, memory)
+	g.Set(f)
+	defer context.AfterFunc(ctx, func() { g.Interrupt(f) })()
+
+	host := Host{Sleep: (*shm.Bell).Wait, Yield: runtime.Gosched, Abandoned: func() bool { return g.life.Err() != nil }}
+	done := driver.Done{Answers: make([]driver.Answer, len(workers)), ReducerPID: os.Getpid()}
+	var group sync.WaitGroup
+	var streams []io.Reader
+	for i, w := range workers {
+		reader, writer := io.Pipe()
+		streams = append(streams, reader)
+		defer context.AfterFunc(g.life, func() { reader.CloseWithError(errKilled) })()
+		group.Go(func() {
+			var err error
+			if done.Answers[i], err = LP(w, &orders[i], fabric.New(leg.Shape, memory), writer, host); err != nil {
 				g.fail(fmt.Errorf("LP %d: %w", i, err))
 			}
 		})
 	}
-	g.group.Go(func() { Reducer(j, fabric.New(j.Shape, memory), host) })
-	return g
+	group.Go(func() {
+		own := fabric.New(leg.Shape, memory)
+		Reducer(g.tuners.NewReducer(g.Job, leg, own.Board), own, host)
+	})
+	if err := Gather(streams, g.Sink); err != nil {
+		g.fail(err)
+	}
+	group.Wait()
+	done.Cycles = f.Board.Cycles()
+	return done, g.Lost()
 }
 
-func (g *goroutines) fail(err error) {
-	g.failure.CompareAndSwap(nil, &err)
-	for _, reader := range g.readers {
-		reader.CloseWithError(err)
-	}
-}
+// Lost implements driver.Crew.
+func (g *Goroutines) Lost() error { return context.Cause(g.life) }
 
-func (g *goroutines) Wait() (driver.Ending, error) {
-	streams, pids := make([]io.Reader, len(g.readers)), make([]int, len(g.readers))
-	for i, reader := range g.readers {
-		streams[i], pids[i] = reader, os.Getpid()
-	}
-	reports, err := Gather(streams, g.sink)
-	if failure := g.failure.Load(); failure != nil {
-		return driver.Ending{}, *failure // without waiting, as a handler may never return
-	}
-	g.group.Wait()
-	return driver.Ending{Reports: reports, PIDs: pids, ReducerPID: os.Getpid(), Cycles: g.fabric.Board.Cycles()}, err
+// Close implements driver.Crew.
+func (g *Goroutines) Close() {
+	g.fail(errKilled)
+	g.Staff.Close()
 }
-
-func (g *goroutines) Look(s *driver.Snapshot) { Look(g.fabric, s) }
-func (g *goroutines) Interrupt()              { Interrupt(g.fabric) }
-func (g *goroutines) Kill()                   { g.fail(errKilled) }
-func (g *goroutines) Close()                  {}

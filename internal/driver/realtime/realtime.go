@@ -4,6 +4,7 @@ package realtime
 
 import (
 	"io"
+	"os"
 	"runtime"
 	"time"
 
@@ -11,8 +12,7 @@ import (
 
 	"github.com/twrun/twrun/internal/driver"
 	"github.com/twrun/twrun/internal/driver/fabric"
-	"github.com/twrun/twrun/internal/kernel/lp"
-	"github.com/twrun/twrun/internal/kernel/sim"
+	"github.com/twrun/twrun/reduce"
 	"github.com/twrun/twrun/shm"
 )
 
@@ -37,9 +37,8 @@ type Host struct {
 	Sleep func(*shm.Bell, time.Duration)
 	// Yield gives the core to another LP. It is nil if the LP has a core to itself.
 	Yield func()
-	// Started and Stopped are called around the simulating. Either may be nil.
-	Started func()
-	Stopped func() lp.Process
+	// Alone says that the LP has its process to itself, so that the process's allocations are its own.
+	Alone bool
 	// Abandoned says that the run has been killed. It may be nil.
 	Abandoned func() bool
 }
@@ -47,26 +46,24 @@ type Host struct {
 // YieldCPU lets another process on this core run.
 func YieldCPU() { _, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0) }
 
-// LP runs one LP to its end.
-func LP(j *driver.Job, model *sim.Model, f *fabric.Fabric, index int, stream io.Writer, host Host) error {
-	clock := wallClock{time.Now()}
-	config, err := j.Config(model, index, f.Port(index), clock, stream)
+// LP runs a worker's leg, and ends its stream.
+func LP(w *driver.Worker, o *driver.Order, f *fabric.Fabric, out io.Writer, host Host) (answer driver.Answer, err error) {
+	clock, activity := wallClock{time.Now()}, f.Activity(w.Index)
+	l, err := w.NewLP(o, driver.Surroundings{Links: f.Port(w.Index), Clock: clock, Stream: out, Activity: activity, Samples: f.Samples(w.Index)})
 	if err != nil {
-		return err
+		return answer, err
 	}
-	config.Machine.Activity = f.Activity(index)
-	l := lp.New(config)
 	defer l.Close()
 
-	bell, armed, idleSince, turnEnds := f.Bell(index), false, -1.0, 0.0
+	bell, armed, idleSince, turnEnds := f.Bell(w.Index), false, -1.0, 0.0
 	wait, over := l.Step()
-	if host.Started != nil {
-		host.Started()
+	if host.Alone {
+		answer.HeapAllocs = Mallocs()
 	}
 	for ; !over; wait, over = l.Step() {
-		config.Machine.Activity.Pulse++
+		activity.Pulse++
 		if host.Abandoned != nil && host.Abandoned() {
-			return nil
+			return answer, errKilled
 		}
 		if wait == 0 {
 			if idleSince = -1; armed {
@@ -90,16 +87,17 @@ func LP(j *driver.Job, model *sim.Model, f *fabric.Fabric, index int, stream io.
 		}
 	}
 	f.Reducer.Ring()
-	var process lp.Process
-	if host.Stopped != nil {
-		process = host.Stopped()
+	if host.Alone {
+		answer.HeapAllocs = Mallocs() - answer.HeapAllocs
 	}
-	return l.Finish(process)
+	answer.PID = os.Getpid()
+	answer.Report, err = l.Report()
+	return answer, err
 }
 
-// Reducer runs the reducer until the run is over.
-func Reducer(j *driver.Job, f *fabric.Fabric, host Host) {
-	clock, reducer := wallClock{time.Now()}, j.NewReducer(f.Board)
+// Reducer runs the reducer until the leg is over.
+func Reducer(reducer *reduce.Reducer, f *fabric.Fabric, host Host) {
+	clock := wallClock{time.Now()}
 	for host.Abandoned == nil || !host.Abandoned() {
 		if !f.Dedicated {
 			f.Reducer.Arm()
@@ -113,21 +111,6 @@ func Reducer(j *driver.Job, f *fabric.Fabric, host Host) {
 			host.Yield()
 		}
 	}
-}
-
-// Look updates a snapshot from the shared memory.
-func Look(f *fabric.Fabric, s *driver.Snapshot) {
-	f.Board.Read(0, &s.OSV)
-	f.Board.Survey(s.ISVs)
-	for i := range s.Activities {
-		s.Activities[i] = f.Activity(i).Peek()
-	}
-}
-
-// Interrupt asks a run to stop at a GVT.
-func Interrupt(f *fabric.Fabric) {
-	f.Board.Interrupt()
-	f.Reducer.Ring()
 }
 
 // Mallocs returns how many objects this process has allocated on the Go heap.

@@ -1,73 +1,127 @@
 package realtime
 
 import (
+	"context"
+	"math"
 	"os"
 	"runtime"
-	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/twrun/twrun/internal/driver"
-	"github.com/twrun/twrun/internal/kernel/lp"
+	"github.com/twrun/twrun/internal/kernel/event"
+	"github.com/twrun/twrun/internal/kernel/load"
 	"github.com/twrun/twrun/internal/kernel/sequential"
+	"github.com/twrun/twrun/internal/kernel/sim"
 	"github.com/twrun/twrun/pinning"
 )
 
-// alone runs the sequential engine on a goroutine of its own, so that a handler that never returns can be left behind.
-type alone struct {
-	engine *sequential.Engine
-	ending chan driver.Ending
-	killed chan struct{}
-	kill   sync.Once
+// Sequential is the crew of the sequential engine: one worker, on the goroutine that calls Do.
+type Sequential struct {
+	driver.Staff
+	// Clock, if set, is charged EventSeconds for each event, and all Work.
+	Clock        *driver.VirtualClock
+	EventSeconds float64
+
+	leg atomic.Pointer[sequentialLeg]
 }
 
-// Sequential starts an engine, on a CPU unless that is -1. With eventSeconds, it reports virtual time.
-func Sequential(engine *sequential.Engine, cpu int, eventSeconds float64) driver.Running {
-	a := &alone{engine: engine, ending: make(chan driver.Ending, 1), killed: make(chan struct{})}
-	go func() {
-		ending := driver.Ending{PIDs: []int{os.Getpid()}}
-		if cpu >= 0 {
-			runtime.LockOSThread() // for good: the thread ends with the goroutine, and its affinity with it
-			if err := pinning.Pin(cpu); err != nil {
-				ending.Notes = append(ending.Notes, err.Error())
-			}
-		}
-		started, stopped := Measure()
-		engine.Start()
-		started()
-		engine.Run()
-		process := stopped()
-		report := engine.Finish()
-		report.Process = process
-		ending.Reports = []lp.Report{report}
-		if engine.Machine.Virtual {
-			ending.VirtualSeconds = engine.Machine.Charged + eventSeconds*float64(report.Committed)
-		}
-		engine.Close()
-		a.ending <- ending
-	}()
-	return a
+type sequentialLeg struct {
+	engine        *sequential.Engine
+	activity      sim.Activity
+	samples       *load.Ring
+	pending, used atomic.Int64
 }
 
-func (a *alone) Wait() (driver.Ending, error) {
-	select {
-	case ending := <-a.ending:
-		return ending, nil
-	case <-a.killed:
-		return driver.Ending{}, errKilled
+// Do implements driver.Crew.
+func (s *Sequential) Do(ctx context.Context, orders []driver.Order) (driver.Done, error) {
+	return s.Dispatch(orders, func(workers []*driver.Worker) (driver.Done, error) { return s.run(ctx, workers[0], &orders[0]) })
+}
+
+func (s *Sequential) run(ctx context.Context, w *driver.Worker, o *driver.Order) (done driver.Done, err error) {
+	if cpu := o.Leg.Plan.LPs[0].CPU; cpu >= 0 {
+		runtime.LockOSThread() // for good: the thread ends with the goroutine, and its affinity with it
+		if err := pinning.Pin(cpu); err != nil {
+			done.Notes = append(done.Notes, err.Error())
+		}
+	}
+	s.leg.Store(nil)
+	leg := &sequentialLeg{activity: sim.Activity{Entity: sim.Idle}}
+	m, err := w.Enter(o, &leg.activity)
+	if err != nil {
+		return done, err
+	}
+	if leg.engine = sequential.New(m, o.Leg.LP.Latest, s.Sink); o.Leg.Shape.Sampled {
+		leg.samples = new(load.Ring)
+	}
+	s.leg.Store(leg)
+	if o.Leg.LP.Fresh {
+		leg.engine.Start()
+	}
+	defer context.AfterFunc(ctx, leg.engine.Interrupt)()
+
+	now := wallClock{time.Now()}.Now
+	if s.Clock != nil {
+		began := s.Clock.Now()
+		now = func() float64 { return began + m.Charged + s.EventSeconds*float64(leg.engine.Committed) }
+	}
+	before := Mallocs()
+	if leg.samples != nil {
+		s.runSampling(ctx, leg, m, now)
+	} else if ctx.Err() == nil {
+		leg.engine.Run(math.MaxUint64)
+	}
+	answer := driver.Answer{PID: os.Getpid(), HeapAllocs: Mallocs() - before}
+	if s.Clock != nil {
+		s.Clock.Set(now())
+	}
+	answer.Report, err = leg.engine.Report()
+	done.Answers = []driver.Answer{answer}
+	return done, err
+}
+
+func (s *Sequential) runSampling(ctx context.Context, leg *sequentialLeg, m *sim.Machine, now func() float64) {
+	for engine, sampler := leg.engine, (load.Sampler{Ring: leg.samples}); ctx.Err() == nil; {
+		leg.pending.Store(int64(m.Waiting()))
+		leg.used.Store(m.Used())
+		if !engine.Run(sampler.Due) {
+			return
+		}
+		began := now()
+		if !engine.Run(sampler.Due + 1) {
+			return
+		}
+		ended := now()
+		if sampler.Take(m.Key(), ended-began); s.Clock != nil {
+			s.Clock.Reach(ended)
+		}
 	}
 }
 
-// Look reads the engine's count as it changes. A whole word cannot be torn, and only progress is shown from it.
+// Look implements driver.Crew. It reads the engine's count as it changes, as a whole word cannot be torn.
 //
 //go:norace
-func (a *alone) Look(s *driver.Snapshot) {
-	activity := a.engine.Machine.Activity.Peek()
-	activity.Pulse = a.engine.Committed
-	s.Activities[0], s.OSV.GVT.Time = activity, activity.Time
-	isv := &s.ISVs[0]
-	isv.Least.Time, isv.Clock, isv.Next = activity.Time, activity.Time, activity.Time
-	isv.Committed, isv.Executed = a.engine.Committed, a.engine.Committed
+func (s *Sequential) Look(snapshot *driver.Snapshot) {
+	snapshot.Resize(1)
+	leg := s.leg.Load()
+	if leg == nil {
+		snapshot.Activities[0].Entity = sim.Idle
+		return
+	}
+	activity, committed := leg.activity.Peek(), leg.engine.Committed
+	activity.Pulse = committed
+	isv := &snapshot.ISVs[0]
+	if committed > 0 {
+		isv.Least = event.Horizon(activity.Time)
+	}
+	isv.Clock, isv.Next, isv.Committed, isv.Executed, isv.Memory = activity.Time, activity.Time, committed, committed, leg.used.Load()
+	snapshot.Activities[0], snapshot.OSV.GVT, snapshot.Pending = activity, isv.Least, int(leg.pending.Load())
 }
 
-func (a *alone) Interrupt() { a.engine.Interrupt.Store(true) }
-func (a *alone) Kill()      { a.kill.Do(func() { close(a.killed) }) }
-func (a *alone) Close()     {}
+// Samples implements driver.Crew.
+func (s *Sequential) Samples() [][]load.Sample {
+	if leg := s.leg.Load(); leg != nil && leg.samples != nil {
+		return [][]load.Sample{leg.samples.Samples()}
+	}
+	return nil
+}

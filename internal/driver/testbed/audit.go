@@ -59,7 +59,8 @@ func (a *audit) checkGVT(key *event.Key, what string) {
 }
 
 func (a *audit) checkBounds(lp int, clock, future float64) {
-	if osv := &a.osvs[lp]; clock < osv.TSVT || future < osv.Safe {
+	// On their way to the cut, the LPs undo even what was safe.
+	if osv := &a.osvs[lp]; osv.Outcome == reduce.Running && (clock < osv.TSVT || future < osv.Safe) {
 		a.failf("TSVT %v or the safe time %v of LP %d was too high: a predecessor is at %v and can send at %v", osv.TSVT, osv.Safe, lp, clock, future)
 	}
 }

@@ -37,10 +37,14 @@ type node struct {
 }
 
 func (n *node) run() {
-	for {
+	for stopped := false; ; {
 		n.rungAt, n.polled = math.Inf(1), false
 		n.bed.heed(n.now)
 		wait, over := n.lp.Step()
+		if !stopped && (over || n.lp.Stopped()) { // the way from here to the cut is part of Profile.Cut
+			stopped, n.bed.end = true, max(n.bed.end, n.Now())
+			n.bed.reducer.ring(n.now)
+		}
 		if over {
 			break
 		}
@@ -55,8 +59,6 @@ func (n *node) run() {
 			n.sleep(until)
 		}
 	}
-	n.bed.end = max(n.bed.end, n.Now())
-	n.bed.reducer.ring(n.now)
 	n.bed.finish(n)
 }
 
@@ -75,7 +77,7 @@ func (n *node) meet() {
 
 func (n *node) Send(to int, words []uint64) int {
 	n.meet()
-	l, record := n.out[to], n.bed.job.Shape.RecordWords
+	l, record := n.out[to], n.bed.plan.Shape.RecordWords
 	words = words[:min(len(words), (n.bed.ringWords-int(l.sent-l.consumed))/record*record)]
 	if len(words) == 0 {
 		return 0
@@ -136,7 +138,7 @@ func (n *node) Consumed(to int) uint64 {
 
 func (n *node) Cycles() uint64 {
 	n.meet()
-	if n.bed.job.Shape.Dedicated {
+	if n.bed.plan.Shape.Dedicated {
 		n.bed.reducer.ring(n.now) // the count is read only to wait for it to grow
 	}
 	return n.board.Cycles()
@@ -146,13 +148,13 @@ func (n *node) Publish(isv *reduce.ISV) {
 	n.meet()
 	n.bed.audit.published(n.id, isv)
 	n.board.Publish(n.id, isv)
-	if n.bed.job.Shape.Dedicated {
+	if n.bed.plan.Shape.Dedicated {
 		n.bed.reducer.ring(n.now)
 	}
 }
 
 func (n *node) Reduce() bool {
-	if n.bed.job.Shape.Dedicated {
+	if n.bed.plan.Shape.Dedicated {
 		return true
 	}
 	n.Now()
@@ -166,7 +168,7 @@ func (n *node) Reduce() bool {
 func (n *node) Wake() {}
 
 func (n *node) Read(osv *reduce.OSV) {
-	if n.bed.job.Shape.Dedicated {
+	if n.bed.plan.Shape.Dedicated {
 		n.spend(n.bed.Profile.Feedback)
 	}
 	n.meet()

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -24,31 +25,35 @@ type Profile struct {
 	Cycle       float64 // a reduction, besides its reading
 	Read        float64 // reading one ISV in it
 	Feedback    float64 // from an LP's publishing to its reading the OSV, with a dedicated reducer
+	Cut         float64 // ending one leg and beginning the next
+	Move        float64 // packing 8 bytes at a cut, or unpacking them
 	Quantum     int     // if not 0, the events between exchanges
+
+	Speeds map[int]float64 // of the LPs' cores, where they are not 1
 }
 
 var profiles = map[string]Profile{
 	// A present-day server. docs/testing.md has the calibration.
 	"server": {
 		Event: 36e-9, Save: 9e-9, Undo: 100e-9, Send: 45e-9, Antimessage: 45e-9, Receive: 50e-9,
-		Latency: 230e-9, Exchange: 700e-9, Cycle: 600e-9, Read: 60e-9, Feedback: 300e-9,
+		Latency: 230e-9, Exchange: 700e-9, Cycle: 600e-9, Read: 60e-9, Feedback: 300e-9, Cut: 1e-3, Move: 5e-9,
 	},
 	// The thesis's Sparc 2 workstations, Ethernet and reduction network. docs/models/workload.md has the reasoning.
 	"cluster1995": {
 		Event: 10e-6, Save: 5e-6, Undo: 150e-6, Send: 1e-3, Antimessage: 1e-3, Receive: 400e-6,
-		Latency: 100e-6, Exchange: 5e-6, Cycle: 5e-6, Feedback: 10e-6, Quantum: 1,
+		Latency: 100e-6, Exchange: 5e-6, Cycle: 5e-6, Feedback: 10e-6, Cut: 0.1, Move: 4e-6, Quantum: 1,
 	},
 	// The thesis's chapter 7, with a second for its unit. Nothing is free, or virtual time could stand still.
 	// A rollback takes an exchange of its own, so an antimessage is that much cheaper: as in the proofs, a message
 	// that follows one antimessage and one event then comes in time to end a wait of the same length.
-	"unit": {Event: 1, Antimessage: 1 - 2e-6, Exchange: 1e-6, Cycle: 1e-7, Feedback: 1e-6, Quantum: 1},
+	"unit": {Event: 1, Antimessage: 1 - 2e-6, Exchange: 1e-6, Cycle: 1e-7, Feedback: 1e-6, Cut: 1, Quantum: 1},
 }
 
 func (p *Profile) costs() map[string]*float64 {
 	return map[string]*float64{
 		"event": &p.Event, "save": &p.Save, "undo": &p.Undo, "send": &p.Send, "antimessage": &p.Antimessage,
 		"receive": &p.Receive, "latency": &p.Latency, "exchange": &p.Exchange, "cycle": &p.Cycle, "read": &p.Read,
-		"feedback": &p.Feedback,
+		"feedback": &p.Feedback, "cut": &p.Cut, "move": &p.Move,
 	}
 }
 
@@ -69,9 +74,15 @@ func ParseProfile(text, modelDefault string) (Profile, error) {
 			}
 			continue
 		}
+		if core, isSpeed := strings.CutPrefix(name, "speed"); isSpeed {
+			if err := profile.setSpeed(core, value); err != nil {
+				return profile, err
+			}
+			continue
+		}
 		cost, ok := profile.costs()[name]
 		if !ok {
-			return profile, fmt.Errorf("unknown cost %q: choose from %s", name, names(profile.costs()))
+			return profile, fmt.Errorf("unknown cost %q: choose from %s, or speedN for core N", name, names(profile.costs()))
 		}
 		duration, err := time.ParseDuration(value)
 		if err != nil || duration < 0 || duration > time.Hour {
@@ -81,6 +92,19 @@ func ParseProfile(text, modelDefault string) (Profile, error) {
 	}
 	profile.Exchange, profile.Cycle = cmp.Or(profile.Exchange, 1e-9), cmp.Or(profile.Cycle, 1e-9)
 	return profile, nil
+}
+
+func (p *Profile) setSpeed(core, value string) error {
+	index, notIndex := strconv.Atoi(core)
+	speed, notSpeed := strconv.ParseFloat(value, 64)
+	if notIndex != nil || notSpeed != nil || index < 0 || !(speed >= 0.001 && speed <= 1000) {
+		return fmt.Errorf("speed%s=%s must name a core and a speed from 0.001 to 1000, as speed3=0.5 does", core, value)
+	}
+	if p.Speeds == nil {
+		p.Speeds = map[int]float64{}
+	}
+	p.Speeds[index] = speed
+	return nil
 }
 
 // spent is what an LP's work so far has cost.

@@ -134,11 +134,11 @@ type chaos struct {
 	uneven bool
 }
 
-func newChaos(seed uint64, p *Profile) *chaos {
+func newChaos(seed uint64, leg int, p *Profile) *chaos {
 	if seed == 0 {
 		return nil
 	}
-	r := rand.New(rand.NewPCG(seed, 0))
+	r := rand.New(rand.NewPCG(seed, uint64(leg-1)))
 	return &chaos{rand: r, chance: math.Pow(10, -0.5-2.5*r.Float64()), unit: p.Event + p.Exchange, uneven: r.IntN(2) == 0}
 }
 

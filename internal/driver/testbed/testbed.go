@@ -5,14 +5,18 @@
 package testbed
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"os"
 	"slices"
 	"sync/atomic"
 
 	"github.com/twrun/twrun/internal/driver"
+	"github.com/twrun/twrun/internal/kernel/load"
 	"github.com/twrun/twrun/internal/kernel/lp"
 	"github.com/twrun/twrun/internal/kernel/sim"
 	"github.com/twrun/twrun/internal/kernel/stream"
@@ -32,94 +36,109 @@ type Config struct {
 	Tamper func(lp.Links) lp.Links
 }
 
-type testbed struct {
+// Crew is the simulated machine, through all the legs of a run. It implements driver.Crew.
+type Crew struct {
+	driver.Staff
 	Config
+	clock  *driver.VirtualClock
+	tuners driver.Tuners
+	leg    atomic.Pointer[testbed]
+	closed atomic.Bool
+}
+
+// NewCrew returns a simulated machine that keeps its time on a clock.
+func NewCrew(setting driver.Setting, sink *stream.Sink, c Config, clock *driver.VirtualClock) *Crew {
+	return &Crew{Staff: driver.Staff{Setting: setting, Sink: sink}, Config: c, clock: clock, tuners: driver.Tuners{}}
+}
+
+// testbed is one leg on the machine. Its cores' clocks begin at 0.
+type testbed struct {
+	*Crew
 	schedule
-	job       *driver.Job
+	ctx       context.Context
+	plan      *driver.Leg
+	began     float64
 	memory    []byte
 	board     *reduce.Board // the reducer's view
 	nodes     []*node
 	reducer   *core
 	ringWords int
 	shutOut   []*core // those that found the reducer's lock taken
-	merger    *stream.Merger
 	audit     *audit
+	answers   []driver.Answer
 	end       float64
 	err       error
 
 	// These are shared with the goroutine that supervises.
 	activities []sim.Activity
-	clock      atomic.Uint64
+	samples    []load.Ring
 	current    atomic.Int32 // the core that is running
-	looks      uint64
-	killed     chan struct{}
-	stopping   atomic.Bool
-	ending     chan error
+	steps      atomic.Uint64
+	looks      atomic.Uint64
 }
 
-// Start starts a job on the testbed.
-func Start(j *driver.Job, model *sim.Model, sink *stream.Sink, c Config) (driver.Running, error) {
-	lps := j.LP.LPs
+// Do implements driver.Crew.
+func (c *Crew) Do(ctx context.Context, orders []driver.Order) (driver.Done, error) {
+	return c.Dispatch(orders, func(workers []*driver.Worker) (driver.Done, error) { return c.run(ctx, workers, orders) })
+}
+
+func (c *Crew) run(ctx context.Context, workers []*driver.Worker, orders []driver.Order) (driver.Done, error) {
+	c.leg.Store(nil)
+	leg, lps := orders[0].Leg, len(workers)
 	t := &testbed{
-		Config: c, job: j, memory: shm.Local(reduce.BoardSize(lps)), merger: stream.NewMerger(lps, sink),
-		activities: make([]sim.Activity, lps), killed: make(chan struct{}), ending: make(chan error, 1),
+		Crew: c, ctx: ctx, plan: leg, began: c.clock.Now(), memory: shm.Local(reduce.BoardSize(lps)),
+		activities: slices.Repeat([]sim.Activity{{Entity: sim.Idle}}, lps), answers: make([]driver.Answer, lps),
 	}
-	t.chaos = newChaos(c.Chaos, &c.Profile)
-	t.ringWords = t.chaos.ringWords(j.Shape.RingWords, j.Shape.RecordWords)
+	if leg.Shape.Sampled {
+		t.samples = make([]load.Ring, lps)
+	}
+	t.chaos = newChaos(c.Chaos, leg.Number, &c.Profile)
+	t.ringWords = t.chaos.ringWords(leg.Shape.RingWords, leg.Shape.RecordWords)
 	if c.Chaos != 0 {
-		t.audit = newAudit(&j.Shape, t.fail)
+		t.audit = newAudit(&leg.Shape, t.fail)
 	}
-	for i := range lps {
-		if err := t.addNode(model, i); err != nil {
-			t.release()
-			return nil, err
+	merger := stream.NewMerger(lps, c.Sink)
+	defer merger.Close()
+	defer t.release()
+	for i, w := range workers {
+		if err := t.addNode(w, &orders[i], merger.Lane(i)); err != nil {
+			return driver.Done{}, err
 		}
 	}
-	for from, successors := range j.Shape.Successors {
+	for from, successors := range leg.Shape.Successors {
 		for _, to := range successors {
 			t.nodes[from].out[to] = &link{from: t.nodes[from], to: t.nodes[to]}
 		}
 	}
 	t.reducer = t.add(t.reduce)
 	t.board = t.view(t.reducer)
-	t.board.SetSlope(j.Slope)
-	go func() {
-		t.simulate()
-		t.release()
-		t.ending <- t.err
-	}()
-	return t, nil
+	t.board.SetSlope(c.Job.Slope)
+	c.leg.Store(t)
+	t.simulate()
+	c.clock.Set(t.began + t.end)
+	return driver.Done{Answers: t.answers, ReducerPID: os.Getpid(), Cycles: t.board.Cycles()}, t.err
 }
 
-// lane is an LP's stream.
-type lane struct {
-	merger *stream.Merger
-	lp     int
-}
-
-func (l lane) Write(data []byte) (int, error) {
-	l.merger.Feed(l.lp, data)
-	return len(data), nil
-}
-
-func (t *testbed) addNode(model *sim.Model, index int) error {
+func (t *testbed) addNode(w *driver.Worker, o *driver.Order, out io.Writer) (err error) {
 	n := &node{bed: t, out: map[int]*link{}}
-	var links lp.Links = n
+	s := driver.Surroundings{Links: n, Clock: n, Stream: out, Activity: &t.activities[w.Index]}
 	if t.Tamper != nil {
-		links = t.Tamper(n)
+		s.Links = t.Tamper(n)
 	}
-	config, err := t.job.Config(model, index, links, n, lane{t.merger, index})
-	if err != nil {
+	if t.audit != nil {
+		s.Undoing = t.audit.undoing
+	}
+	if t.samples != nil {
+		s.Samples = &t.samples[w.Index]
+	}
+	if n.lp, err = w.NewLP(o, s); err != nil {
 		return err
 	}
-	config.Machine.Virtual, config.Machine.Activity = true, &t.activities[index]
-	if t.audit != nil {
-		config.Undoing = t.audit.undoing
-	}
-	n.core, n.lp = t.add(n.run), lp.New(config)
-	if !t.job.Shape.Dedicated {
+	n.core = t.add(n.run)
+	n.slowness /= cmp.Or(t.Profile.Speeds[w.Index], 1)
+	if !t.plan.Shape.Dedicated {
 		n.board = t.view(n.core)
-	} else if index == 0 {
+	} else if w.Index == 0 {
 		n.board = t.view(nil) // it only publishes and reads, so one view serves all
 	} else {
 		n.board = t.nodes[0].board
@@ -130,7 +149,7 @@ func (t *testbed) addNode(model *sim.Model, index int) error {
 
 // view returns the board as a core sees it: the core pays for each ISV that it reads, and may be overtaken there.
 func (t *testbed) view(c *core) *reduce.Board {
-	shape := &t.job.Shape
+	shape := &t.plan.Shape
 	return reduce.NewBoard(t.memory, reduce.Config{
 		Successors: shape.Successors, Lookahead: shape.Lookahead, End: shape.End,
 		Changed: func(lp int) { t.nodes[lp].ring(c.now) },
@@ -159,7 +178,7 @@ func (t *testbed) cycled(c *core, done bool) {
 // reduce is the reducer's program. A real dedicated reducer cycles without pause; this one skips the cycles that
 // could change nothing, and a shared one the timed wake-ups, so that a run that is stuck is seen to be.
 func (t *testbed) reduce() {
-	c, reducer := t.reducer, t.job.NewReducer(t.board)
+	c, reducer := t.reducer, t.tuners.NewReducer(t.Job, t.plan, t.board)
 	for {
 		c.rungAt = math.Inf(1)
 		c.spend(t.Profile.Cycle)
@@ -183,7 +202,7 @@ func (t *testbed) soonest() float64 {
 }
 
 func (t *testbed) simulate() {
-	for t.err == nil && len(t.waiting) > 0 {
+	for t.err == nil && len(t.waiting) > 0 && !t.closed.Load() {
 		if math.IsInf(t.soonest(), 1) {
 			t.fail(errors.New("the run is stuck: every LP waits for another"))
 			return
@@ -195,15 +214,19 @@ func (t *testbed) simulate() {
 
 // heed shows the supervisor the time, and passes on its wish to stop.
 func (t *testbed) heed(now float64) {
-	t.clock.Store(math.Float64bits(now))
-	if t.stopping.Load() {
+	t.steps.Add(1)
+	if t.board.Over() {
+		return
+	}
+	if t.clock.Reach(t.began + now); t.ctx.Err() != nil {
 		t.board.Interrupt()
 		t.reducer.ring(now)
 	}
 }
 
 func (t *testbed) finish(n *node) {
-	if err := n.lp.Finish(lp.Process{}); err != nil {
+	report, err := n.lp.Report()
+	if t.answers[n.id] = (driver.Answer{PID: os.Getpid(), Report: report}); err != nil {
 		t.fail(fmt.Errorf("LP %d: %w", n.id, err))
 	}
 }
@@ -219,38 +242,37 @@ func (t *testbed) release() {
 	for _, n := range t.nodes {
 		n.lp.Close()
 	}
-	t.merger.Close()
 }
 
-func (t *testbed) Wait() (driver.Ending, error) {
-	select {
-	case <-t.killed:
-		return driver.Ending{}, errors.New("killed")
-	case err := <-t.ending:
-		if err != nil {
-			return driver.Ending{}, err
-		}
+// Look implements driver.Crew.
+func (c *Crew) Look(s *driver.Snapshot) {
+	t := c.leg.Load()
+	if t == nil {
+		return
 	}
-	reports, err := lp.DecodeReports(t.merger.Reports)
-	pids := slices.Repeat([]int{os.Getpid()}, len(reports))
-	return driver.Ending{Reports: reports, PIDs: pids, ReducerPID: os.Getpid(), Cycles: t.board.Cycles(), VirtualSeconds: t.end}, err
-}
-
-func (t *testbed) Look(s *driver.Snapshot) {
+	s.Resize(len(t.activities))
 	t.board.Read(0, &s.OSV)
 	t.board.Survey(s.ISVs)
-	t.looks++
-	clock := t.clock.Load()
-	s.VirtualSeconds = math.Float64frombits(clock)
+	looks := t.looks.Add(1)
 	for i := range s.Activities {
 		// All LPs stand still while one is in a handler, so the others are given a pulse.
 		s.Activities[i] = t.activities[i].Peek()
-		if s.Activities[i].Pulse = clock; i != int(t.current.Load()) {
-			s.Activities[i].Pulse = t.looks
+		if s.Activities[i].Pulse = t.steps.Load(); i != int(t.current.Load()) {
+			s.Activities[i].Pulse = looks
 		}
 	}
 }
 
-func (t *testbed) Interrupt() { t.stopping.Store(true) }
-func (t *testbed) Kill()      { close(t.killed) }
-func (t *testbed) Close()     {}
+// Samples implements driver.Crew.
+func (c *Crew) Samples() (samples [][]load.Sample) {
+	for i, t := 0, c.leg.Load(); t != nil && i < len(t.samples); i++ {
+		samples = append(samples, t.samples[i].Samples())
+	}
+	return samples
+}
+
+// Close implements driver.Crew.
+func (c *Crew) Close() {
+	c.closed.Store(true)
+	c.Staff.Close()
+}

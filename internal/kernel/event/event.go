@@ -184,6 +184,18 @@ func (p *Pool) Free(s Slot) {
 	p.spare++
 }
 
+// Pending yields the events that are Pending, in no order. Every slot in use must be in the queue.
+func (p *Pool) Pending(yield func(Slot, *Event) bool) {
+	for _, slot := range p.free.Items[:p.spare] {
+		p.At(slot).SetStatus(Cancelled)
+	}
+	for at := p.top - p.slots*p.Stride; at < p.top; at += p.Stride {
+		if e := p.At(Slot(at)); e.Status() == Pending && !yield(Slot(at), e) {
+			return
+		}
+	}
+}
+
 // Live counts the slots in use.
 func (p *Pool) Live() int { return p.slots - p.spare }
 

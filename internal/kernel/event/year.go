@@ -3,6 +3,7 @@ package event
 import (
 	"math"
 	"slices"
+	"unsafe"
 )
 
 const (
@@ -40,7 +41,19 @@ func (q *Queue) newYear(sweep bool) {
 		return
 	}
 	q.size(n)
+	q.refile(sweep, nil)
+}
 
+// Rehouse is for when the receivers' states have moved, and the population is about to change. It drops the
+// cancelled entries, gives the rest their new places, and leaves the calendar to be sized at the next Pop.
+func (q *Queue) Rehouse(states unsafe.Pointer, place func(*Event) uint32) {
+	q.spill()
+	q.states, q.year, q.loose.open = states, year{narrowing: q.year.narrowing}, false
+	q.refile(true, place)
+}
+
+// refile pushes every entry of the overflow list again.
+func (q *Queue) refile(sweep bool, place func(*Event) uint32) {
 	tail := q.overflow
 	q.overflow, q.overflowed = 0, 0
 	var held [chunk]Entry
@@ -50,9 +63,12 @@ func (q *Queue) newYear(sweep bool) {
 		for _, e := range held[:copy(held[:], entries)] {
 			if sweep && q.pool.At(e.Slot).Status() == Cancelled {
 				q.pool.Free(e.Slot)
-			} else {
-				q.Push(e)
+				continue
 			}
+			if place != nil {
+				e.Place = place(q.pool.At(e.Slot))
+			}
+			q.Push(e)
 		}
 	}
 }

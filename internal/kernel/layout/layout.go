@@ -30,7 +30,9 @@ type Layout struct {
 	Words      int
 	Mask       []uint64 // for each word, the bits that carry meaning
 	Containers []Container
-	Handles    bool // it holds a container or a timer, which mean something only to their own entity
+	Indexes    []Container // the containers that are handles: their owners rebuild them when they find them empty
+	Timers     []uintptr   // the offsets of the structs with any other handle
+	Handles    bool        // it holds a container or a timer, which mean something only to their own entity
 }
 
 // Of describes t, or names the field that makes it unfit. Only state may hold handles.
@@ -97,8 +99,12 @@ func (w walker) fields(t reflect.Type, offset uintptr, path string) error {
 	for f := range t.Fields() {
 		var err error
 		switch {
+		case isHandle(f) && isContainer(f.Type):
+			index := Container{Offset: offset + f.Offset + f.Type.Field(1).Offset, Name: path}
+			index.Element, _ = Of(f.Type.Field(0).Type.Elem(), false, w.maxBytes) // the engine's own, so fit
+			w.Indexes, err = append(w.Indexes, index), w.handle(path)
 		case isHandle(f):
-			err = w.handle(path)
+			w.Timers, err = append(w.Timers, offset), w.handle(path)
 		case isContainer(f.Type): // the engine's own wrapping is of no interest to a modeller
 			err = w.walk(f.Type, offset+f.Offset, path)
 		case f.Name != "_":

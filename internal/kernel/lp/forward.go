@@ -20,7 +20,11 @@ func (l *LP) runQuantum(count int, decision protocol.Decision) {
 	count = min(count, 1+int(max(l.mail.room, 0))/(8*(sim.RecordWords+l.mostWords)+2*l.m.EventBytes()))
 	l.m.Queue.Loosen(l.loosest(count, decision))
 	l.m.Pool.Prefetch(count)
-	l.run(executed+uint64(count), horizon)
+	if until := executed + uint64(count); l.sampler.Due < until {
+		l.runSampling(until, horizon)
+	} else {
+		l.run(until, horizon)
+	}
 	l.sendFresh()
 	l.view.Clock, l.view.Reach = l.m.Now, l.m.Now
 	l.MaxHistory = max(l.MaxHistory, l.Executed-l.Committed-l.RolledBack)
@@ -38,10 +42,24 @@ func (l *LP) loosest(count int, decision protocol.Decision) int {
 	return 4 * count
 }
 
-// run is the event loop. It ends when the count of executed events reaches `until`.
-func (l *LP) run(until uint64, horizon float64) {
+// runSampling is run, with the events that the sampler wants each run and timed alone.
+func (l *LP) runSampling(until uint64, horizon float64) {
+	for l.run(min(until, l.sampler.Due), horizon) && l.Executed < until {
+		began := l.clock.Now()
+		more := l.run(l.Executed+1, horizon)
+		if l.Executed > l.sampler.Due {
+			l.sampler.Take(l.m.Key(), l.clock.Now()-began)
+		}
+		if !more {
+			return
+		}
+	}
+}
+
+// run is the event loop. It reports whether it ended because the count of executed events reached `until`.
+func (l *LP) run(until uint64, horizon float64) (reached bool) {
 	defer l.rescue()
-	m, journal := &l.m, &l.m.Journal
+	m, journal := l.m, &l.m.Journal
 	for l.Executed < until {
 		entry, ok := m.Queue.TryPop()
 		if !ok {
@@ -50,7 +68,7 @@ func (l *LP) run(until uint64, horizon float64) {
 		if entry.Time >= horizon {
 			m.Queue.Unpop(entry)
 			m.Queue.Tighten() // or the earlier events of a loose bucket would take a quantum each
-			return
+			return false
 		}
 		e, h := m.Pool.At(entry.Slot), m.Header(entry.Place)
 		if e.Status() != event.Pending {
@@ -77,9 +95,10 @@ func (l *LP) run(until uint64, horizon float64) {
 				l.sendFresh()
 			}
 		} else if !l.conclude(r) {
-			return
+			return false
 		}
 	}
+	return true
 }
 
 // rescue closes the event whose handler panicked. The panic counts only if the event commits.
@@ -118,7 +137,7 @@ func (l *LP) prepare(entry event.Entry) {
 
 // conclude sends an event's messages to other LPs and closes its record. It reports whether the quantum may go on.
 func (l *LP) conclude(r *sim.Record) bool {
-	m := &l.m
+	m := l.m
 	if (m.Overflowed || m.Pool.At(r.Remote).Next != 0) && l.tooBig(r) { // slot 0 has no next
 		l.bar(r)
 		return false

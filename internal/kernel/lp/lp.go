@@ -12,6 +12,7 @@ import (
 
 	"github.com/twrun/twrun/internal/kernel/arena"
 	"github.com/twrun/twrun/internal/kernel/event"
+	"github.com/twrun/twrun/internal/kernel/load"
 	"github.com/twrun/twrun/internal/kernel/protocol"
 	"github.com/twrun/twrun/internal/kernel/sim"
 	"github.com/twrun/twrun/internal/kernel/stream"
@@ -50,23 +51,31 @@ type Settings struct {
 	// Quantum fixes the events between exchanges. At 0 the LP sizes it, by what an exchange costs.
 	Quantum         int
 	ExchangeSeconds float64
+	FirstQuantum    int // where the sizing begins; 0 is 1
+	// Fresh says that the start handlers have yet to run. Otherwise Latest is the time of the last event before the cut.
+	Fresh  bool
+	Latest float64
 }
 
 // Config sets up an LP.
 type Config struct {
 	Settings
-	Machine  sim.Config
-	Protocol protocol.Protocol
-	Links    Links
-	Clock    Clock
-	Stream   io.Writer
+	// Machine outlasts the LP, which is made afresh for each leg.
+	Machine      *sim.Machine
+	Successors   []int      // the LPs that it may send to
+	Predecessors int        // how many may send to it
+	Samples      *load.Ring // nil if none are wanted
+	Protocol     protocol.Protocol
+	Links        Links
+	Clock        Clock
+	Stream       io.Writer
 	// Undoing, if set, is told of every event that is rolled back. The testbed audits by it.
 	Undoing func(key *event.Key)
 }
 
 // LP is a logical process.
 type LP struct {
-	m sim.Machine
+	m *sim.Machine
 	Counters
 	Settings
 	links    Links
@@ -88,30 +97,34 @@ type LP struct {
 	risk      risk
 	saving    periodicSaving
 	pace      pace
+	sampler   load.Sampler
+	drain     drain
 	leash     leash
 	barred    event.Key // see bar
 	alone     bool      // the event in hand is at GVT, and the LP has no later history
 	preempted bool
 
-	started, closing bool
-	busy             bool // this step did something that may enable more
-	cycleOwed        bool
-	watchRollbacks   bool
-	digest           uint64 // of the events run and not undone
-	final            sim.Committed
-	unsettled        [128]int32 // working space of commit
-	mostWords        int        // of any entity
-	watermark        event.Key
-	watermarkAt      float64
-	err              error
+	busy           bool // this step did something that may enable more
+	cycleOwed      bool
+	watchRollbacks bool
+	digest         uint64 // of the events run and not undone
+	final          sim.Committed
+	unsettled      [128]int32 // working space of commit
+	mostWords      int        // of any entity
+	watermark      event.Key
+	watermarkAt    float64
+	err            error
 }
 
 // New returns an LP that has not started. Close it when it is done.
 func New(c Config) *LP {
-	l := &LP{Settings: c.Settings, links: c.Links, clock: c.Clock, protocol: c.Protocol, stream: stream.NewWriter(c.Stream)}
-	c.Machine.Slack = c.Machine.Memory/4 + 64<<10
-	l.m.Init(c.Machine)
+	l := &LP{m: c.Machine, Settings: c.Settings, links: c.Links, clock: c.Clock, protocol: c.Protocol, stream: stream.NewWriter(c.Stream)}
+	l.m.Slack, l.m.Logging = l.m.Memory/4+64<<10, !l.Fresh
 	l.m.Doomed, l.undoing = l.eventDoomed, c.Undoing
+	l.drain, l.final.Latest = drain{successors: c.Successors, awaited: c.Predecessors}, l.Latest
+	if l.sampler.Ring = c.Samples; c.Samples == nil {
+		l.sampler.Due = math.MaxUint64
+	}
 	l.observer, _ = c.Protocol.(protocol.Observer)
 	if watcher, ok := c.Protocol.(protocol.RollbackWatcher); ok {
 		l.watchRollbacks = watcher.WatchesRollbacks()
@@ -127,14 +140,13 @@ func New(c Config) *LP {
 	l.mail.init(l.LPs, l.m.Pool.Stride)
 	l.lazy.init()
 	l.risk = risk{held: arena.MakeList[event.Keyed](16), least: event.Never, firstCause: event.Never}
-	l.saving.init(&l.m, l.SaveEvery)
+	l.saving.init(l.m, l.SaveEvery)
 	l.pace.init(l)
 	return l
 }
 
 // Close releases the LP's memory.
 func (l *LP) Close() {
-	l.m.Close()
 	l.stream.Close()
 	l.mail.close()
 	l.lazy.held.Free()
@@ -147,10 +159,13 @@ func (l *LP) Close() {
 }
 
 // Step is one turn of the thesis's Figure 24, with a quantum of events for its one event. It returns how many
-// seconds the LP would like to wait unless there is news, or that it is over: then call Finish.
+// seconds the LP would like to wait unless there is news, or that the leg is over: then call Report.
 func (l *LP) Step() (wait float64, over bool) {
-	if !l.started {
+	if l.Fresh {
 		l.start()
+	}
+	if l.Stopped() {
+		return l.reachCut()
 	}
 	rollbacks := l.Rollbacks
 	l.busy = false
@@ -160,8 +175,8 @@ func (l *LP) Step() (wait float64, over bool) {
 	if reporting {
 		l.report(l.Rollbacks != rollbacks) // line 20
 	}
-	if l.view.Outcome != reduce.Running || l.err != nil || l.stream.Err != nil {
-		return 0, true
+	if failed := l.err != nil || l.stream.Err != nil; failed || l.Stopped() {
+		return 0, failed
 	}
 	l.view.Now = l.clock.Now()
 	decision := l.decide() // lines 16 to 22
@@ -291,7 +306,7 @@ func (l *LP) runnable() bool {
 
 // start runs the start handlers. Their messages are never cancelled, so they need no tickets.
 func (l *LP) start() {
-	l.started = true
+	l.Fresh = false
 	l.m.Start(func() {
 		if l.m.Out.Len > 0 {
 			l.m.Hold(false)

@@ -1,6 +1,7 @@
 package lp
 
 import (
+	"math"
 	"unsafe"
 
 	"github.com/twrun/twrun/internal/kernel/arena"
@@ -24,7 +25,6 @@ type mail struct {
 	room           int64 // bytes that this quantum may still spend
 	inbox          arena.List[uint64]
 	unacknowledged *reduce.Unacknowledged
-	outstanding    int // messages sent less those received, antimessages counting as minus one
 }
 
 type peer struct {
@@ -84,16 +84,17 @@ func (l *LP) receive() {
 }
 
 func (l *LP) accept(record *event.Event) {
+	if l.busy = true; record.Time > math.MaxFloat64 {
+		l.drain.awaited--
+		return
+	}
 	l.Received++
-	l.busy = true
 	from, ticket := int(record.Next>>1), int(record.Ticket())
 	filed := &l.mail.peers[from].filed
 	if record.Next&antiFlag != 0 {
-		l.mail.outstanding++
 		l.annihilate(filed.Items[ticket])
 		return
 	}
-	l.mail.outstanding--
 	if l.m.Pool.Empty() {
 		l.m.Pool.Extend()
 	}

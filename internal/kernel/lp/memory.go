@@ -42,7 +42,7 @@ func (s *leash) review(c *Counters, historyBytes int) {
 // The budget shrinks with the free memory of the LP and its successors (the thesis's mapping ix). That throttles a
 // source, and keeps all senders together from taking more than a quarter of what a receiver has left.
 func (l *LP) room() int64 {
-	m := &l.m
+	m := l.m
 	used := m.Used()
 	if used > m.Memory {
 		return -1

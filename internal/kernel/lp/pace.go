@@ -1,5 +1,7 @@
 package lp
 
+import "cmp"
+
 // pace measures the LP and sizes its quantum.
 //
 // An exchange costs the same however few events it follows, whereas the work lost to stale news grows with their
@@ -35,7 +37,7 @@ const (
 )
 
 func (p *pace) init(l *LP) {
-	p.waitingAt, p.quantum = -1, float64(max(l.Quantum, 1))
+	p.waitingAt, p.quantum = -1, float64(cmp.Or(l.Quantum, l.FirstQuantum, 1))
 	l.view.Quantum, l.view.Stride = int(p.quantum), 1
 }
 

@@ -74,19 +74,30 @@ func (c *periodicSaving) committed(m *sim.Machine, r *sim.Record) {
 		m.Pool.At(t.last).Next = r.Slot
 	} else {
 		copy(c.base.Items[place:], r.Saved().Raw(m.Route(e).Words()))
-		for t.first != 0 {
-			slot := t.first
-			t.first = m.Pool.At(slot).Next
-			m.Pool.Free(slot)
-		}
+		t.clear(m)
 		t.first = r.Slot
 	}
 	t.last, e.Next = r.Slot, 0
 }
 
+func (t *trail) clear(m *sim.Machine) {
+	for t.first != 0 {
+		slot := t.first
+		t.first = m.Pool.At(slot).Next
+		m.Pool.Free(slot)
+	}
+}
+
+// forget frees every trail, when nothing is left to roll back.
+func (c *periodicSaving) forget(m *sim.Machine) {
+	for i := range c.trails.Items {
+		c.trails.Items[i].clear(m)
+	}
+}
+
 // coastForward rebuilds the state of every stale entity.
 func (l *LP) coastForward() {
-	c, m := &l.saving, &l.m
+	c, m := &l.saving, l.m
 	for c.stale.Len > 0 {
 		place := c.stale.Pop()
 		t, h := c.trail(place), m.Header(place)

@@ -1,13 +1,10 @@
 package lp
 
 import (
-	"bytes"
-	"encoding/gob"
-	"math"
+	"cmp"
 
 	"github.com/twrun/twrun/internal/kernel/event"
 	"github.com/twrun/twrun/internal/kernel/protocol"
-	"github.com/twrun/twrun/internal/kernel/sim"
 	"github.com/twrun/twrun/reduce"
 )
 
@@ -23,71 +20,42 @@ type Counters struct {
 	MaxHistory             uint64 // the most events that were ever run and not yet committed
 }
 
-// Report is an LP's part of the result. The sequential engine makes one too.
-type Report struct {
-	Counters
-	sim.Share // its Digest covers the committed events too, and Waiting the messages in transit
-	Outcome   reduce.Outcome
-	End       float64
-	Slope     float64
-	Quantum   int
-	Process
+// Add adds another's counts of events and messages.
+func (c *Counters) Add(o *Counters) {
+	c.Executed, c.Committed, c.RolledBack, c.Rollbacks = c.Executed+o.Executed, c.Committed+o.Committed, c.RolledBack+o.RolledBack, c.Rollbacks+o.Rollbacks
+	c.Messages, c.Antimessages, c.Spared = c.Messages+o.Messages, c.Antimessages+o.Antimessages, c.Spared+o.Spared
+	c.Coasted, c.Preempted = c.Coasted+o.Coasted, c.Preempted+o.Preempted
 }
 
-// Process is what only an LP's driver knows.
-type Process struct {
-	HeapAllocs uint64
-	PeakBytes  int64
-	Pages      map[int]int64 // resident bytes by NUMA node
+// Report is what an LP did in a leg, and where the leg ended. The sequential engine makes one too.
+type Report struct {
+	Counters
+	Digest   uint64 // of the committed events
+	Outcome  reduce.Outcome
+	Cut      event.Key // every event before it has run, and no other
+	End      float64   // the time at which the run ends, if it goes no further
+	Latest   float64   // of the last event that has run
+	Entities int
+	Waiting  int   // events that have yet to run
+	Used     int64 // bytes
+	// Overflowed says that the outcome is a handler's failure for want of memory.
+	Overflowed bool
+	Slope      float64
+	Quantum    int
 }
 
 // Charged is the work, in seconds, that handlers on the testbed have asked for.
 func (l *LP) Charged() float64 { return l.m.Charged }
 
-// Finish ends an LP whose Step said that it is over: it undoes what lies beyond the last GVT, commits the rest,
-// and ends its stream with its report. An error means that the run cannot go on, and the other LPs do not know.
-func (l *LP) Finish(process Process) error {
-	if l.err != nil {
-		return l.err
+// Report sums up a leg that Step has said is over.
+// An error means that the run cannot go on, and the other LPs do not know.
+func (l *LP) Report() (Report, error) {
+	if err := cmp.Or(l.err, l.stream.Err); err != nil {
+		return Report{}, err
 	}
-	if l.stream.Err != nil {
-		return l.stream.Err
-	}
-	v := &l.view
-	v.Now, l.closing = l.clock.Now(), true
-	l.m.Activity.Entity = sim.Idle
-	l.pace.resume(l)
-	l.undoFrom(v.GVT)
-	l.releaseHeld(0)
-	l.commit()
-	l.m.Release(&v.GVT, l.stream)
-
-	emit := func(key *event.Key, chunks []byte) { l.stream.Emit(key, false, chunks) }
-	report := Report{
-		Counters: l.Counters, Share: l.m.Finish(v.GVT, v.End, v.Outcome == reduce.Failed, emit),
-		Outcome: v.Outcome, End: v.End, Slope: v.Slope, Quantum: v.Quantum, Process: process,
-	}
-	report.Digest += l.digest
-	report.Waiting += l.mail.outstanding
-	var failedAt *event.Key
-	if halt := report.Halt; halt != nil && math.IsInf(halt.Key.Time, 1) {
-		failedAt = &halt.Key // in a finish handler, of which the others have not heard
-	}
-	var encoded bytes.Buffer
-	if err := gob.NewEncoder(&encoded).Encode(report); err != nil {
-		return err
-	}
-	l.stream.Farewell(encoded.Bytes(), failedAt)
-	return l.stream.Err
-}
-
-// DecodeReports reads the reports that ended the LPs' streams.
-func DecodeReports(encoded [][]byte) ([]Report, error) {
-	reports := make([]Report, len(encoded))
-	for i := range reports {
-		if err := gob.NewDecoder(bytes.NewReader(encoded[i])).Decode(&reports[i]); err != nil {
-			return nil, err
-		}
-	}
-	return reports, nil
+	v, err := &l.view, l.m.Rest()
+	return Report{
+		Counters: l.Counters, Digest: l.digest, Outcome: v.Outcome, Cut: v.GVT, End: v.End, Latest: l.final.Latest,
+		Entities: l.m.Entities(), Waiting: l.m.Waiting(), Used: l.m.Used(), Slope: v.Slope, Quantum: v.Quantum,
+	}, err
 }

@@ -47,7 +47,7 @@ func (l *LP) annihilate(slot event.Slot) {
 // undo takes back an entity's latest event. What that sent to other entities of this LP, and has already run
 // there, is left on the doomed chain for endRollback.
 func (l *LP) undo(h *sim.Header) {
-	m := &l.m
+	m := l.m
 	r := m.Journal.Latest(h)
 	if l.undoing != nil {
 		l.undoing(&m.Pool.At(r.Slot).Key)

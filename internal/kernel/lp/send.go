@@ -91,10 +91,8 @@ func (l *LP) post(to int, e *event.Event, anti bool) *event.Event {
 	if anti {
 		record.Next |= antiFlag
 		l.Antimessages++
-		l.mail.outstanding--
 	} else {
 		l.Messages++
-		l.mail.outstanding++
 	}
 	l.mail.backlog += stride
 	l.mail.unacknowledged.Sent(to, &e.Key, stride)
@@ -107,8 +105,6 @@ func (l *LP) recall(slot event.Slot, cause *event.Key) {
 	switch e := l.m.Pool.At(slot); {
 	case e.Ticket() == 0:
 		l.risk.withdraw(e)
-	case l.closing: // every LP undoes the same events by itself
-		l.forget(slot)
 	case l.Lazy:
 		l.lazy.held.Add(event.Keyed{Key: *cause, Ref: uint32(slot)})
 	default:

@@ -71,9 +71,9 @@ func (a *AutoSlope) Tune(now, gvt float64, isvs []reduce.ISV) (slope, next float
 	current := total(now, gvt, isvs)
 	period := max(leastPeriod, periodEvents*current.eventSeconds) * min(1+a.confidence/16, longestPeriod)
 	switch {
-	case current.lps == 0:
+	case current.lps == 0 || a.last.at > now:
 		a.last = current // the LPs are starting
-		return 0, now + leastPeriod/2
+		return a.slope(), now + leastPeriod/2
 	case a.unit == 0:
 		if a.unit = current.since(&a.last).unit; a.unit == 0 {
 			return 0, now + max(leastPeriod/2, 2*current.eventSeconds)
@@ -89,7 +89,16 @@ func (a *AutoSlope) Tune(now, gvt float64, isvs []reduce.ISV) (slope, next float
 			a.conclude()
 		}
 	}
-	return a.unit * math.Pow(10, a.trial.levels[a.turn()]), now + period
+	return a.slope(), now + period
+}
+
+func (a *AutoSlope) slope() float64 { return a.unit * math.Pow(10, a.trial.levels[a.turn()]) }
+
+// Resume readies the tuner for another leg, whose clock and counts begin at 0. It takes the unfinished sample again.
+func (a *AutoSlope) Resume() {
+	if a.last != (totals{}) {
+		a.last.at = math.Inf(1)
+	}
 }
 
 // turn is which of the trial's levels is in force. The order alternates, so that a trend in the rate cancels out.

@@ -13,51 +13,56 @@ import (
 	"github.com/twrun/twrun/reduce"
 )
 
-// Engine runs a whole model in the total order.
+// Engine runs one leg of a whole model, in the total order.
 type Engine struct {
-	Machine sim.Machine
 	// Committed counts the events so far. An onlooker reads it unsynchronised, only to show progress.
 	Committed uint64
-	// Interrupt ends the run before the next event.
-	Interrupt atomic.Bool
 
-	sink   *stream.Sink
-	digest uint64
+	m           *sim.Machine
+	sink        *stream.Sink
+	digest      uint64
+	until       atomic.Uint64 // the count at which Run returns
+	interrupted atomic.Bool
+	overflowed  bool
 }
 
-// New returns an engine that has not started. Close it when it is done.
-func New(c sim.Config, sink *stream.Sink) *Engine {
-	s := &Engine{sink: sink}
-	s.Machine.Init(c)
-	return s
+// New returns an engine for a machine whose last event, if it has had one, was at a time.
+func New(m *sim.Machine, latest float64, sink *stream.Sink) *Engine {
+	m.Now = latest
+	return &Engine{m: m, sink: sink}
 }
-
-// Close releases the engine's memory.
-func (s *Engine) Close() { s.Machine.Close() }
 
 // Start runs the start handlers.
 func (s *Engine) Start() {
-	s.Machine.Start(func() {
-		if s.Machine.Out.Len > 0 {
+	s.m.Start(func() {
+		if s.overflowed = s.m.Overflowed; s.m.Out.Len > 0 {
 			s.emit(false)
 		}
 	})
 }
 
+// Interrupt ends the leg before the next event. It may be called from any goroutine.
+func (s *Engine) Interrupt() {
+	s.interrupted.Store(true)
+	s.until.Store(0)
+}
+
 func (s *Engine) emit(isEvent bool) {
-	m := &s.Machine
-	s.sink.Emit(m.Key(), isEvent, m.Out.All())
-	m.Out.Len = 0
+	if !s.m.Overflowed { // the handler may yet be run whole, with more memory
+		s.sink.Emit(s.m.Key(), isEvent, s.m.Out.All())
+	}
+	s.m.Out.Len = 0
 	if s.sink.Err() != nil {
-		s.Interrupt.Store(true)
+		s.Interrupt()
 	}
 }
 
-// Run runs the events, after Start.
-func (s *Engine) Run() {
-	m := &s.Machine
-	if len(m.Halts) > 0 {
-		return
+// Run runs events until so many have been committed, and reports whether the leg goes on.
+func (s *Engine) Run(until uint64) (more bool) {
+	m := s.m
+	s.until.Store(until) // before the flag is read, as Interrupt does it the other way round
+	if len(m.Halts) > 0 || s.interrupted.Load() {
+		return false
 	}
 	defer func() {
 		if value := recover(); value != nil {
@@ -66,14 +71,14 @@ func (s *Engine) Run() {
 		}
 	}()
 	end, traced := m.Model.End, s.sink.Tracing()
-	for !s.Interrupt.Load() {
+	for s.Committed < s.until.Load() {
 		entry, ok := m.Queue.TryPop()
 		if !ok {
 			entry = m.Queue.Pop()
 		}
 		if entry.Time >= end {
 			m.Queue.Unpop(entry)
-			return
+			return false
 		}
 		e, h := m.Pool.At(entry.Slot), m.Header(entry.Place)
 		if e.Status() != event.Pending {
@@ -86,45 +91,46 @@ func (s *Engine) Run() {
 		m.Begin(entry.Slot, e, h)
 		route.Handle(m, h.State(), e.Message())
 		if (m.Attention || traced) && !s.conclude() {
-			return
+			return false
 		}
 		m.Pool.Free(entry.Slot)
 	}
+	return !s.interrupted.Load()
 }
 
-// conclude deals with whatever else the handler did, and reports whether the run goes on.
+// conclude deals with whatever else the handler did, and reports whether the run goes on. If not, it frees the event.
 func (s *Engine) conclude() bool {
-	m := &s.Machine
+	m := s.m
 	if m.Out.Len > 0 || s.sink.Tracing() {
 		s.emit(true)
 	}
 	m.Tidy()
 	halting := m.Halting
-	m.Attention, m.Halting = false, false
+	if m.Attention, m.Halting = false, false; halting {
+		m.Pool.Free(m.Slot)
+		s.overflowed = m.Overflowed
+	}
 	return !halting
 }
 
-// Finish runs the finish handlers, after Run, and sums up.
-func (s *Engine) Finish() lp.Report {
-	m := &s.Machine
-	report := lp.Report{Outcome: reduce.Completed, End: m.Model.End}
-	horizon := event.Horizon(m.Model.End)
+// Report sums up the leg, after Run.
+func (s *Engine) Report() (lp.Report, error) {
+	m := s.m
+	report := lp.Report{Outcome: reduce.Completed, Cut: event.Horizon(m.Model.End), End: m.Model.End, Latest: m.Now, Digest: s.digest}
 	next := m.Next()
 	m.Queue.Unpop(next)
 	switch halt := m.FirstHalt(); {
 	case halt != nil:
-		horizon, report.Outcome, report.End = halt.Key.Successor(), reduce.Halted, halt.Key.Time
+		report.Cut, report.Outcome, report.End = halt.Key.Successor(), reduce.Halted, halt.Key.Time
 		if halt.Fault != nil {
-			report.Outcome = reduce.Failed
+			report.Outcome, report.Overflowed = reduce.Failed, s.overflowed
 		}
 	case next.Time < m.Model.End:
-		horizon, report.Outcome, report.End = m.Pool.At(next.Slot).Key, reduce.Interrupted, next.Time
+		report.Cut, report.Outcome, report.End = m.Pool.At(next.Slot).Key, reduce.Interrupted, next.Time
 	case math.IsInf(m.Model.End, 1):
 		report.End = m.Now
 	}
-	emit := func(key *event.Key, chunks []byte) { s.sink.Emit(key, false, chunks) }
-	report.Share = m.Finish(horizon, report.End, report.Outcome == reduce.Failed, emit)
-	report.Digest += s.digest
 	report.Executed, report.Committed = s.Committed, s.Committed
-	return report
+	report.Entities, report.Waiting, report.Used = m.Entities(), m.Waiting(), m.Used()
+	return report, m.Rest()
 }

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"iter"
 	"math"
 	"unsafe"
 
@@ -12,16 +13,26 @@ import (
 
 // entities yields this machine's entities in the order of their ids.
 func (m *Machine) entities(yield func(uint32, *Header) bool) {
-	place := uint32(0)
-	for i, k := range m.Model.Kinds {
-		for id := k.First; id < k.First+k.Count; id++ {
-			if m.Owners != nil && m.places.Items[id] >= remote {
+	for _, k := range m.Model.Kinds {
+		for id, h := range m.entitiesOf(k) {
+			if !yield(id, h) {
+				return
+			}
+		}
+	}
+}
+
+func (m *Machine) entitiesOf(k *Kind) iter.Seq2[uint32, *Header] {
+	return func(yield func(uint32, *Header) bool) {
+		r := &m.routes[k.Index]
+		for id, place := k.First, r.base; id < k.First+k.Count && m.owned > 0; id++ {
+			if m.owner(id) != m.LP {
 				continue
 			}
 			if !yield(id, m.Header(place)) {
 				return
 			}
-			place += m.routes[i].words
+			place += r.words
 		}
 	}
 }
@@ -68,15 +79,13 @@ func (m *Machine) visit(handler func(*Machine, unsafe.Pointer), key event.Key, n
 type Share struct {
 	Digest   uint64 // of its final states
 	Totals   []stats.Total
-	Waiting  int // events that never ran
 	Halt     *Halt
-	Entities int
 	Rounding Rounding
 }
 
 // Merge adds another machine's share.
 func (s *Share) Merge(o Share) {
-	s.Digest, s.Waiting, s.Entities = s.Digest+o.Digest, s.Waiting+o.Waiting, s.Entities+o.Entities
+	s.Digest += o.Digest
 	s.Rounding.Merge(o.Rounding)
 	for i, total := range o.Totals {
 		s.Totals[i].Merge(total)
@@ -91,7 +100,7 @@ func (s *Share) Merge(o Share) {
 // Unless it failed, the finish handlers run, and emit gets their output under keys that follow all events.
 func (m *Machine) Finish(horizon event.Key, end float64, failed bool, emit func(key *event.Key, chunks []byte)) Share {
 	m.Logging, m.Activity.Entity = false, Idle
-	share := Share{Waiting: m.Waiting(), Entities: m.owned, Rounding: m.rounding}
+	share := Share{Rounding: m.rounding}
 	if halt := m.FirstHalt(); halt != nil && halt.Key.Before(&horizon) {
 		share.Halt = new(*halt)
 	}

@@ -62,11 +62,26 @@ type Route struct {
 // Words returns the size of an entity's header and state.
 func (r *Route) Words() int { return int(r.words) }
 
+// Placement says which entities a machine has.
+type Placement struct {
+	Owners []uint16 // the LP of every entity; nil puts them all on LP 0
+	LP     int      // the machine's own, or Nobody
+}
+
+// Nobody is the LP of a machine that has no entities.
+const Nobody = -1
+
+func (p *Placement) owner(entity uint32) int {
+	if p.Owners == nil {
+		return 0
+	}
+	return int(p.Owners[entity])
+}
+
 // Config sets up a Machine.
 type Config struct {
-	Model    *Model
-	Owners   []uint16 // the LP of every entity; nil if this machine has them all
-	LP       int
+	Model *Model
+	Placement
 	Seed     uint64
 	Memory   int64     // the limit that the user set, in bytes
 	Slack    int64     // how far a handler may go over it before it is stopped
@@ -151,28 +166,34 @@ func (m *Machine) Init(c Config) {
 	m.Config, m.lookahead, m.linked = c, c.Model.Lookahead, c.Model.linkStart != nil
 	m.Rand = rand.New(source{m})
 	m.Halts = make([]Halt, 0, 16)
-	m.Out = arena.MakeList[byte](1024)
 	m.scratch = make([]uint64, c.Model.MessageWords()+1)
-	m.Pool.Init(c.Model.MessageWords(), func() { m.need(0) })
-	m.store.init()
-	m.Journal.init()
-	m.effects.heap.List = arena.MakeList[event.Keyed](32)
 	types := make([]stats.Type, len(c.Model.Statistics))
 	for i, s := range c.Model.Statistics {
 		types[i] = s.Type
 	}
 	m.stats.Init(types)
+	m.furnish()
+}
+
+// furnish makes room for the machine's entities, and for all that they can own.
+func (m *Machine) furnish() {
+	m.Out = arena.MakeList[byte](1024)
+	m.Pool.Init(m.Model.MessageWords(), func() { m.need(0) })
+	m.store.init()
+	m.Journal.init()
+	m.effects = effects{heap: event.Heap{List: arena.MakeList[event.Keyed](32)}}
+	m.cancelled = 0
 	m.layOut()
 	m.Queue.Init(&m.Pool, m.states)
 }
 
 // layOut gives each of this machine's entities a place, in the order of their ids.
 func (m *Machine) layOut() {
-	m.places = arena.Make[uint32](len(m.Owners))
+	m.places, m.routes, m.owned = arena.Make[uint32](len(m.Owners)), m.routes[:0], 0
 	place := uint32(0)
 	for _, k := range m.Model.Kinds {
 		r := Route{Handle: k.Handle, mask: k.Message.Mask, base: place, words: uint32(HeaderWords + k.State.Words)}
-		for i := range k.Count {
+		for i := uint32(0); i < k.Count && m.LP != Nobody; i++ {
 			if m.Owners != nil {
 				if lp := m.Owners[k.First+i]; int(lp) != m.LP {
 					m.places.Items[k.First+i] = remote | uint32(lp)
@@ -200,9 +221,14 @@ func (m *Machine) layOut() {
 
 // Close releases the machine's memory.
 func (m *Machine) Close() {
+	m.stats.Close()
+	m.vacate()
+}
+
+// vacate undoes furnish.
+func (m *Machine) vacate() {
 	m.Pool.Close()
 	m.Queue.Close()
-	m.stats.Close()
 	m.Journal.words.Free()
 	m.store.words.Free()
 	m.effects.heap.Free()
@@ -210,6 +236,9 @@ func (m *Machine) Close() {
 	m.stateWords.Free()
 	m.Out.Free()
 }
+
+// Entities counts the machine's entities.
+func (m *Machine) Entities() int { return m.owned }
 
 // StateWords is the length of the array that places index.
 func (m *Machine) StateWords() int { return len(m.stateWords.Items) }
@@ -223,11 +252,13 @@ func (m *Machine) Header(place uint32) *Header {
 func (m *Machine) Route(e *event.Event) *Route { return &m.routes[e.Kind()] }
 
 // Place returns where the state of a local event's receiver lies.
-func (m *Machine) Place(e *event.Event) uint32 {
-	if r := &m.routes[e.Kind()]; r.count > 0 {
-		return r.base + (e.Entity-r.first)*r.words
+func (m *Machine) Place(e *event.Event) uint32 { return m.placeOf(m.Route(e), e.Entity) }
+
+func (m *Machine) placeOf(r *Route, entity uint32) uint32 {
+	if r.count > 0 {
+		return r.base + (entity-r.first)*r.words
 	}
-	return m.places.Items[e.Entity]
+	return m.places.Items[entity]
 }
 
 // Owner returns the LP of an entity that is not this machine's.

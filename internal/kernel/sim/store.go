@@ -18,9 +18,11 @@ type store struct {
 }
 
 func (s *store) init() {
-	s.words = arena.MakeList[uint64](256)
+	*s = store{words: arena.MakeList[uint64](256)}
 	s.words.Len = 1 // 0 is no block
 }
+
+const mostElements = 1 << 31
 
 func classOf(bytes int) int { return bits.Len(uint(max(bytes, 1)-1) / 8) }
 
@@ -50,6 +52,12 @@ func (s *store) element(span *layout.Span, i int, size uintptr) unsafe.Pointer {
 	return unsafe.Add(unsafe.Pointer(&s.words.Items[span.Ref]), uintptr((span.Head+uint32(i))&(span.Cap-1))*size)
 }
 
+// unwrap copies a container's elements in their order.
+func (s *store) unwrap(span *layout.Span, size uintptr, to []byte) {
+	ring, to := s.bytes(span.Ref, int(span.Cap)*int(size)), to[:int(span.Len)*int(size)]
+	copy(to[copy(to, ring[int(span.Head)*int(size):]):], ring)
+}
+
 // overwrite returns the address of an element that is about to change, after logging what it held.
 func (m *Machine) overwrite(span *layout.Span, i int, size uintptr) unsafe.Pointer {
 	p := m.store.element(span, i, size)
@@ -64,8 +72,8 @@ func (m *Machine) overwrite(span *layout.Span, i int, size uintptr) unsafe.Point
 // resize moves a container to a new block with room for n elements, a power of two.
 // The old block stays as it is until the event commits, so that undoing the move costs nothing.
 func (m *Machine) resize(span *layout.Span, n int, size uintptr) {
-	if n > 1<<31 {
-		m.Failf("a container cannot hold more than %d elements", 1<<31)
+	if n > mostElements {
+		m.Failf("a container cannot hold more than %d elements", mostElements)
 	}
 	class := classOf(n * int(size))
 	m.need(8 << class)
@@ -73,8 +81,7 @@ func (m *Machine) resize(span *layout.Span, n int, size uintptr) {
 	if m.Logging {
 		m.log(opAlloc, moved.Ref, 1)[0] = uint64(class)
 	}
-	old, to := m.store.bytes(span.Ref, int(span.Cap)*int(size)), m.store.bytes(moved.Ref, int(span.Len)*int(size))
-	copy(to[copy(to, old[int(span.Head)*int(size):]):], old)
+	m.store.unwrap(span, size, m.store.bytes(moved.Ref, int(span.Len)*int(size)))
 	m.drop(span, size)
 	*span = moved
 }
@@ -94,7 +101,7 @@ func (m *Machine) drop(span *layout.Span, size uintptr) {
 
 // Elements calls visit with the address of each element of a container in a state.
 func (m *Machine) Elements(state unsafe.Pointer, c layout.Container, visit func(unsafe.Pointer)) {
-	span := (*layout.Span)(unsafe.Add(state, c.Offset))
+	span := spanAt(state, c)
 	for i := range int(span.Len) {
 		visit(m.store.element(span, i, c.Element.Type.Size()))
 	}

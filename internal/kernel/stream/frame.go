@@ -70,7 +70,7 @@ const (
 	ofEvent   frameType = iota // a committed event, and its chunks
 	ofHandler                  // the chunks of a start or finish handler
 	watermark                  // no later frame of this stream has an earlier key
-	farewell                   // the LP's report, and the last frame
+	farewell                   // the last frame, until the LP is given more to do
 )
 
 type header struct {
@@ -124,13 +124,13 @@ func (w *Writer) Emit(key *event.Key, isEvent bool, chunks []byte) {
 // Watermark promises that everything before a key has been emitted, and flushes.
 func (w *Writer) Watermark(key *event.Key) { w.frame(header{key: *key, typ: watermark}, nil) }
 
-// Farewell ends the stream with the LP's report. With failedAt, no output after that key is kept, of any LP.
-func (w *Writer) Farewell(report []byte, failedAt *event.Key) {
+// Farewell ends the stream. With failedAt, no output after that key is kept, of any LP.
+func (w *Writer) Farewell(failedAt *event.Key) {
 	key := last
 	if failedAt != nil {
 		key = *failedAt
 	}
-	w.frame(header{key: key, typ: farewell}, report)
+	w.frame(header{key: key, typ: farewell}, nil)
 }
 
 // last follows the keys of finish handlers too.

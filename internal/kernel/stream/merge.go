@@ -1,6 +1,8 @@
 package stream
 
 import (
+	"io"
+
 	"github.com/twrun/twrun/internal/kernel/event"
 )
 
@@ -12,8 +14,6 @@ type Merger struct {
 	heads   event.Heap // the first frame of every lane that has a whole one
 	waiting []int      // the lanes that have none
 	cut     bool       // a handler failed, and later output is dropped
-	// Reports holds each LP's report once its stream has ended.
-	Reports [][]byte
 }
 
 type lane struct {
@@ -24,7 +24,7 @@ type lane struct {
 
 // NewMerger returns a merger of n streams.
 func NewMerger(n int, sink *Sink) *Merger {
-	m := &Merger{sink: sink, lanes: make([]lane, n), Reports: make([][]byte, n)}
+	m := &Merger{sink: sink, lanes: make([]lane, n)}
 	for lp := range n {
 		m.waiting = append(m.waiting, lp)
 	}
@@ -64,6 +64,19 @@ func (m *Merger) Feed(lp int, bytes []byte) {
 	}
 }
 
+// Lane returns a writer that feeds a stream.
+func (m *Merger) Lane(lp int) io.Writer { return feeder{m, lp} }
+
+type feeder struct {
+	merger *Merger
+	lp     int
+}
+
+func (f feeder) Write(data []byte) (int, error) {
+	f.merger.Feed(f.lp, data)
+	return len(data), nil
+}
+
 // load reads the lane's next header, and reports whether the whole frame is there.
 func (l *lane) load() bool {
 	rest := l.bytes[l.read:]
@@ -76,7 +89,7 @@ func (m *Merger) pass(lp int) {
 	l.read += headerBytes + len(content)
 	switch {
 	case l.head.typ == farewell:
-		m.Reports[lp], m.cut = content, true
+		m.cut = true
 		return
 	case l.head.typ != watermark && !m.cut:
 		m.sink.Emit(&l.head.key, l.head.typ == ofEvent, content)

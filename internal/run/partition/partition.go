@@ -8,7 +8,10 @@
 // vertices across the cut at each level in the manner of Fiduccia and Mattheyses.
 package partition
 
-import "math/rand/v2"
+import (
+	"math/rand/v2"
+	"slices"
+)
 
 // Edge joins two vertices. Its direction is ignored, and the weights of
 // repeated edges add up.
@@ -34,15 +37,15 @@ func Split(vertices int, weights []float64, edges []Edge, parts int) []int32 {
 	if parts <= 1 {
 		return make([]int32, vertices)
 	}
-	if vertices <= parts {
-		return sequence(vertices)
-	}
-	shares := make([]int, parts)
-	for i := range shares {
-		shares[i] = 1
+	return splitEvenly(newGraph(vertices, weights, edges), parts)
+}
+
+func splitEvenly(g *graph, parts int) []int32 {
+	if g.size() <= parts {
+		return sequence(g.size())
 	}
 	s := splitter{random: rand.New(rand.NewPCG(1, 2)), trials: max(minTrials, bisectionTrials/(parts-1))}
-	return s.split(newGraph(vertices, weights, edges), shares)
+	return s.split(g, slices.Repeat([]int{1}, parts))
 }
 
 type splitter struct {

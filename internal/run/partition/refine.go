@@ -21,6 +21,7 @@ func (c cost) less(d cost) bool { return c.excess < d.excess || c.excess == d.ex
 // refiner improves partitions of one graph and of its coarser forms.
 type refiner struct {
 	shares []int
+	nodes  []int   // the NUMA node of each part; nil if unknown
 	target []int64 // weight of each part in a perfect balance
 
 	g       *graph
@@ -234,13 +235,27 @@ func (r *refiner) rebalance() {
 			continue
 		}
 		if to == none {
-			to = int32(slices.Index(r.surplus, slices.Min(r.surplus)))
+			to = r.lightest(from, int64(r.g.weight[v]))
 		}
 		if r.surplus[to]+int64(r.g.weight[v]) < r.surplus[from] {
 			r.move(v, to)
 		}
 	}
 	r.queue.reset()
+}
+
+// lightest returns the lightest part on the same node as another if that has room for a weight, and else the lightest of all.
+func (r *refiner) lightest(near int32, weight int64) int32 {
+	best := int32(none)
+	for p, node := range r.nodes {
+		if node == r.nodes[near] && r.surplus[p]+weight <= r.slack && (best == none || r.surplus[p] < r.surplus[best]) {
+			best = int32(p)
+		}
+	}
+	if best == none {
+		best = int32(slices.Index(r.surplus, slices.Min(r.surplus)))
+	}
+	return best
 }
 
 // grow makes a first two-way partition: part 1 spreads from seed, always by the

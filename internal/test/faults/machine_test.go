@@ -47,7 +47,10 @@ func TestRunKeepsToARestrictedMask(t *testing.T) {
 	if err := pinning.Pin(cpu); err != nil {
 		t.Fatal(err)
 	}
-	if r := command(t, "--end", "20", "--json").start().ends(0).result(); r.LPs != 1 || r.PerLP[0].CPU != cpu {
+	if r := command(t, "--end", "2000", "--json").start().ends(0).result(); len(r.Legs) != 1 || r.Legs[0].LPs != 0 {
+		t.Errorf("on one CPU the legs were %+v", r.Legs)
+	}
+	if r := command(t, "--protocol", "eta", "--end", "20", "--json").start().ends(0).result(); r.LPs != 1 || r.PerLP[0].CPU != cpu {
 		t.Errorf("on CPU %d alone the LPs were %+v", cpu, r.PerLP)
 	}
 	p := command(t, "-n", "2", "--every", "100").start()

@@ -36,10 +36,11 @@ type outcome struct {
 
 // trial is a model and a way to run it.
 type trial struct {
-	shape   shape
-	options engine.Options
-	traced  bool
-	tamper  func(lp.Links) lp.Links
+	shape    shape
+	options  engine.Options
+	traced   bool
+	steering func() *whim // nil if the run has one leg
+	tamper   func(lp.Links) lp.Links
 }
 
 func (tr trial) run(options engine.Options) (outcome, *engine.Result, error) {
@@ -55,7 +56,9 @@ func (tr trial) run(options engine.Options) (outcome, *engine.Result, error) {
 	if err != nil {
 		return outcome{}, nil, err
 	}
-	prepared.Testbed.Tamper = tr.tamper
+	if prepared.Testbed.Tamper = tr.tamper; tr.steering != nil && options.Protocol != protocol.Sequential {
+		prepared.Steering = tr.steering()
+	}
 	result, err := prepared.Run(context.Background())
 	if fault := new(engine.Fault); err != nil && !errors.As(err, &fault) {
 		return outcome{}, nil, err
@@ -80,6 +83,13 @@ func (tr trial) compare() (*engine.Result, error) {
 		return nil, fmt.Errorf("got\n%.200s\nwant\n%.200s", fmt.Sprint(got), fmt.Sprint(want))
 	case result.Executed != result.Committed+result.RolledBack:
 		return nil, fmt.Errorf("%d executed, but %d committed and %d rolled back", result.Executed, result.Committed, result.RolledBack)
+	}
+	var inLegs uint64
+	for _, leg := range result.Legs {
+		inLegs += leg.Committed
+	}
+	if inLegs != result.Committed {
+		return nil, fmt.Errorf("the legs committed %d events of %d", inLegs, result.Committed)
 	}
 	return result, nil
 }
@@ -125,13 +135,14 @@ func randomTrial(seed uint64) trial {
 // tally sums what the trials exercised.
 type tally struct {
 	rollbacks, antimessages, spared, coasted, preempted uint64
+	cuts                                                cuts
 	reasons                                             map[string]int
 }
 
 func (t *tally) add(r *engine.Result) {
 	t.rollbacks, t.antimessages = t.rollbacks+r.Rollbacks, t.antimessages+r.Antimessages
 	t.spared, t.coasted, t.preempted = t.spared+r.Spared, t.coasted+r.Coasted, t.preempted+r.Preempted
-	if t.reasons == nil {
+	if t.cuts.add(r); t.reasons == nil {
 		t.reasons = map[string]int{}
 	}
 	t.reasons[string(r.StopReason)]++
@@ -141,6 +152,9 @@ func TestTestbedGivesTheSequentialResult(t *testing.T) {
 	var seen tally
 	for seed, failures := *first, 0; seed < *first+*seeds && failures < 5; seed++ {
 		tr := randomTrial(seed)
+		if seed%3 != 0 {
+			tr = tr.withCuts(seed, 0)
+		}
 		if result, err := tr.compare(); err != nil {
 			t.Errorf("seed %d: %+v\n%v", seed, tr, err)
 			failures++
@@ -152,11 +166,17 @@ func TestTestbedGivesTheSequentialResult(t *testing.T) {
 	if *seeds >= 200 && (min(seen.rollbacks, seen.antimessages, seen.spared, seen.coasted, seen.preempted) == 0 || len(seen.reasons) < 4) {
 		t.Error("some mechanism or ending was never exercised")
 	}
+	if c := seen.cuts; *seeds >= 200 && min(c.toSequential, c.toLPs, c.resized, c.moved, c.withinAnInstant) == 0 {
+		t.Error("some kind of cut was never made")
+	}
 }
 
 func TestTestbedRepeatsItself(t *testing.T) {
 	for seed := range uint64(20) {
 		tr := randomTrial(seed + 1)
+		if seed%2 == 0 {
+			tr = tr.withCuts(seed, 0)
+		}
 		_, a, errA := tr.run(tr.options)
 		_, b, errB := tr.run(tr.options)
 		if err := errors.Join(errA, errB); err != nil {

@@ -54,15 +54,15 @@ func (p placement) try() error {
 	if err != nil {
 		return err
 	}
-	if lps := len(prepared.Job.Plan.LPs); lps != len(p.lps) {
+	if lps := len(prepared.First.Plan.LPs); lps != len(p.lps) {
 		return fmt.Errorf("there are %d LPs, not %d", lps, len(p.lps))
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
 	found := errors.New("the run ended before it could be looked at")
-	prepared.Watch(run.Watcher{Every: time.Second / 10, Look: func(_ time.Duration, s *driver.Snapshot) {
+	prepared.Watch(run.Watcher{Every: time.Second / 10, Look: func(_ time.Duration, s *run.Glimpse) {
 		if s.OSV.GVT.Time > rounds && ctx.Err() == nil {
-			found = p.inspect(prepared.Job)
+			found = p.inspect(prepared.First)
 			cancel()
 		}
 	}})
@@ -73,7 +73,7 @@ func (p placement) try() error {
 	return errors.Join(found, p.checkResult(result))
 }
 
-func (p placement) inspect(j *driver.Job) (err error) {
+func (p placement) inspect(j *driver.Leg) (err error) {
 	expect := func(holds bool, format string, args ...any) {
 		if !holds {
 			err = errors.Join(err, fmt.Errorf(format, args...))

@@ -1,0 +1,238 @@
+package process
+
+import (
+	"bytes"
+	"context"
+	"encoding/gob"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"runtime"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/twrun/twrun/internal/driver"
+	"github.com/twrun/twrun/internal/driver/cores"
+	"github.com/twrun/twrun/pinning"
+	"github.com/twrun/twrun/shm"
+)
+
+// child is the launcher's end of an LP or the reducer.
+type child struct {
+	role
+	cmd     *exec.Cmd
+	control *os.File // orders go down it and replies come up. The reducer also learns from it that the launcher is gone.
+	stream  *os.File // an LP's output
+	orders  *gob.Encoder
+	replies chan reply
+	gone    chan struct{}
+	end     error // why it has gone
+}
+
+func (c *child) pid() int { return c.cmd.Process.Pid }
+
+func (c *child) String() string { return fmt.Sprintf("%s (pid %d)", c.name(), c.pid()) }
+
+func (c *child) tell(o driver.Order) {
+	m := message{Order: o}
+	if o.Leg != nil {
+		m.Order.Leg, m.LegNumber, m.LegOffset = nil, o.Leg.Number, o.Leg.Shape.Size()
+	}
+	_ = c.orders.Encode(m) // it fails only if the child has gone, and its watcher says why
+}
+
+func (c *child) kill() { _ = c.cmd.Process.Kill() } // it may be gone already
+
+func (c *child) close() {
+	c.control.Close()
+	c.stream.Close()
+}
+
+// Killed is the error of a crew that has lost a process to a signal.
+type Killed struct {
+	who    string
+	signal syscall.Signal
+}
+
+func (k *Killed) Error() string {
+	return fmt.Sprintf("%s was killed by signal %d, %s (%v)", k.who, k.signal, unix.SignalName(k.signal), k.signal)
+}
+
+// watch passes on the child's replies until it has gone, and then finds out why.
+func (c *child) watch() {
+	defer close(c.gone)
+	var r reply
+	for replies := gob.NewDecoder(c.control); replies.Decode(&r) == nil && r.Error == ""; r = (reply{}) {
+		c.replies <- r // there is room, as it replies once to each order
+	}
+	err := c.cmd.Wait()
+	switch state := c.cmd.ProcessState; {
+	case r.Error != "":
+		c.end = fmt.Errorf("%s: %s", c.name(), r.Error)
+	case state == nil:
+		c.end = fmt.Errorf("lost %s: %w", c, err)
+	case !state.Exited():
+		c.end = &Killed{c.String(), state.Sys().(syscall.WaitStatus).Signal()}
+	default:
+		c.end = fmt.Errorf("%s exited with status %d before the run was over", c, state.ExitCode())
+	}
+}
+
+// Hire implements driver.Crew.
+func (c *Crew) Hire(ctx context.Context, plan pinning.Plan) (building float64, err error) {
+	c.hiring.Lock()
+	defer c.hiring.Unlock()
+	var roles []role
+	for i := len(c.lps); i < len(plan.LPs); i++ {
+		roles = append(roles, role{index: i, launcher: os.Getpid(), slot: plan.LPs[i]})
+	}
+	if c.reducer == nil {
+		roles = append(roles, role{index: reducerIndex, launcher: os.Getpid(), slot: plan.Reducer})
+	}
+	if err := c.Lost(); err != nil || len(roles) == 0 {
+		return 0, err
+	}
+	if err := errors.Join(cores.CheckLimits(len(plan.LPs)-len(c.lps)), c.describe()); err != nil {
+		return 0, err
+	}
+
+	// Until all are ready, the loss of one is no loss to the crew.
+	probation, fail := context.WithCancelCause(c.life)
+	defer fail(nil)
+	defer context.AfterFunc(ctx, func() { fail(context.Cause(ctx)) })()
+	hired, err := c.startAll(probation, roles)
+	if err != nil {
+		fail(err)
+	}
+	for _, child := range hired {
+		c.watching.Go(func() {
+			child.watch()
+			fail(child.end)
+		})
+	}
+	for _, child := range hired {
+		select {
+		case r := <-child.replies:
+			building = max(building, r.Building)
+		case <-probation.Done():
+		}
+	}
+	if err := context.Cause(probation); err != nil {
+		for _, child := range hired {
+			child.kill()
+		}
+		for _, child := range hired {
+			<-child.gone
+			child.close()
+		}
+		return 0, err
+	}
+	c.enlist(hired)
+	return building, nil
+}
+
+// enlist makes the children part of the crew: each ends if the crew does, and the crew if any of them does.
+func (c *Crew) enlist(hired []*child) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	for _, child := range hired {
+		if child.index == reducerIndex {
+			c.reducer = child
+		} else {
+			c.lps = append(c.lps, child)
+		}
+		context.AfterFunc(c.life, child.kill)
+		c.watching.Go(func() {
+			<-child.gone
+			c.fail(child.end)
+		})
+	}
+}
+
+// describe makes the files that every child inherits.
+func (c *Crew) describe() error {
+	if c.description != nil {
+		return nil
+	}
+	var job bytes.Buffer
+	if err := gob.NewEncoder(&job).Encode(c.setting.Job); err != nil {
+		return err
+	}
+	fd, err := unix.MemfdCreate("twrun", unix.MFD_CLOEXEC)
+	if err != nil {
+		return fmt.Errorf("cannot create shared memory: %w", err)
+	}
+	c.shared = os.NewFile(uintptr(fd), "shared memory")
+	if c.description, err = shm.Create(job.Len()); err != nil {
+		return errors.Join(err, c.shared.Close())
+	}
+	copy(c.description.Bytes, job.Bytes())
+	return nil
+}
+
+// startAll returns the children that it has started, with the error too.
+func (c *Crew) startAll(ctx context.Context, roles []role) (started []*child, err error) {
+	returned := make(chan struct{})
+	go func() {
+		// A child's death signal comes when the thread that started it ends, so this one is kept.
+		runtime.LockOSThread()
+		for i := 0; i < len(roles) && err == nil && ctx.Err() == nil; i++ {
+			child := &child{role: roles[i], replies: make(chan reply, 1), gone: make(chan struct{})}
+			if err = c.start(child, len(roles)); err != nil {
+				err = fmt.Errorf("cannot start %s: %w", child.name(), err)
+			} else {
+				started = append(started, child)
+			}
+		}
+		children := started
+		close(returned)
+		for _, child := range children {
+			<-child.gone
+		}
+	}()
+	<-returned
+	return started, err
+}
+
+func (c *Crew) start(child *child, among int) error {
+	hold, err := c.setting.Hold.File()
+	if err != nil {
+		return err
+	}
+	// The ends of both block, so that neither process needs Go's poller.
+	sockets, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	control := os.NewFile(uintptr(sockets[1]), "control")
+	defer control.Close()
+	child.control = os.NewFile(uintptr(sockets[0]), "control")
+	var pipe [2]int
+	if err := unix.Pipe2(pipe[:], unix.O_CLOEXEC); err != nil {
+		return errors.Join(err, child.control.Close())
+	}
+	stream := os.NewFile(uintptr(pipe[1]), "pipe")
+	defer stream.Close()
+	child.stream, child.orders = os.NewFile(uintptr(pipe[0]), "pipe"), gob.NewEncoder(child.control)
+
+	// The reducer outlives the launcher just long enough to say so, even if it had been stopped.
+	death := syscall.SIGCONT
+	if child.index != reducerIndex {
+		death = syscall.SIGKILL
+		// Best effort, within what the kernel allows an ordinary user in all.
+		_, _ = unix.FcntlInt(uintptr(pipe[0]), unix.F_SETPIPE_SZ, min(1<<20, max(8<<20/(len(c.lps)+among), 64<<10)))
+	}
+	child.cmd = &exec.Cmd{
+		Path: "/proc/self/exe", Args: c.args, Env: append(os.Environ(), roleVariable+"="+child.encode()),
+		Stdout: os.Stderr, Stderr: os.Stderr, // what handlers print directly is no part of the output
+		ExtraFiles:  []*os.File{c.description.File, c.shared, hold, control, stream},
+		SysProcAttr: &syscall.SysProcAttr{Pdeathsig: death},
+	}
+	warning, err := pinning.Start(child.cmd, child.slot)
+	if c.note(warning); err != nil {
+		child.close()
+	}
+	return err
+}

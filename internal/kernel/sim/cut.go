@@ -1,0 +1,193 @@
+package sim
+
+import (
+	"fmt"
+	"math/bits"
+	"unsafe"
+
+	"github.com/twrun/twrun/internal/kernel/event"
+	"github.com/twrun/twrun/internal/kernel/layout"
+)
+
+// A machine is at a cut when it has no history, and all its events are pending. Only then can entities come and go.
+
+// Rest ends a leg: it drops the output of events that were undone, and checks that the machine is at a cut.
+func (m *Machine) Rest() error {
+	for m.effects.heap.Len > 0 {
+		m.freeEffect(m.effects.heap.Take().Ref)
+	}
+	m.effects.withdrawn, m.effects.bytes, m.Extra, m.Doomed, m.Activity.Entity = 0, 0, 0, nil, Idle
+	if stray := m.Pool.Live() - m.Queue.Len(); stray != 0 || m.Journal.Bytes() != 0 {
+		return fmt.Errorf("internal error: %d events and %d bytes of history are unaccounted for at a cut", stray, m.Journal.Bytes())
+	}
+	return nil
+}
+
+// Copy packs all that the machine has, as for LP 0, and leaves it as it is.
+func (m *Machine) Copy(p *Packer) {
+	for _, k := range m.Model.Kinds {
+		for id, h := range m.entitiesOf(k) {
+			m.packEntity(p, 0, k, id, h)
+		}
+	}
+	for _, e := range m.Pool.Pending {
+		m.packEvent(p, 0, e)
+	}
+}
+
+// Depart packs the entities that another placement puts elsewhere, and makes room for those that it brings.
+// The containers and events of those that stay are not touched.
+func (m *Machine) Depart(next Placement, p *Packer) {
+	staying := 0
+	for _, k := range m.Model.Kinds {
+		for id, h := range m.entitiesOf(k) {
+			if to := next.owner(id); to != next.LP {
+				m.packEntity(p, to, k, id, h)
+				m.dropContainers(k, h)
+			} else {
+				staying++
+			}
+		}
+	}
+	for slot, e := range m.Pool.Pending {
+		if to := next.owner(e.Entity); to != next.LP {
+			m.packEvent(p, to, e)
+			m.Cancel(slot)
+		}
+	}
+	if staying == 0 {
+		m.vacate()
+		m.Placement = next
+		m.furnish()
+		return
+	}
+
+	before, states, place := m.Placement, m.stateWords, 0
+	m.places.Free()
+	m.Placement = next
+	m.layOut()
+	for _, k := range m.Model.Kinds {
+		r := &m.routes[k.Index]
+		for id := k.First; id < k.First+k.Count; id++ {
+			if before.owner(id) != before.LP {
+				continue
+			}
+			if next.owner(id) == next.LP {
+				copy(m.Header(m.placeOf(r, id)).Raw(r.Words()), states.Items[place:])
+			}
+			place += r.Words()
+		}
+	}
+	states.Free()
+	m.Queue.Rehouse(m.states, m.Place)
+	m.cancelled = 0
+}
+
+func (m *Machine) dropContainers(k *Kind, h *Header) {
+	m.Logging = false
+	for _, containers := range [][]layout.Container{k.State.Containers, k.State.Indexes} {
+		for _, c := range containers {
+			m.drop(spanAt(h.State(), c), c.Element.Type.Size())
+		}
+	}
+}
+
+func timerAt(h *Header, offset uintptr) *Timer { return (*Timer)(unsafe.Add(h.State(), offset)) }
+
+// Bytes views words as they are stored and sent: little-endian, as both supported architectures are.
+func Bytes(words []uint64) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(words))), 8*len(words))
+}
+
+func (m *Machine) packEntity(p *Packer, to int, k *Kind, id uint32, h *Header) {
+	fixed := HeaderWords + k.State.Words
+	words := 1 + fixed
+	for _, c := range k.State.Containers {
+		words += elementWords(spanAt(h.State(), c), c)
+	}
+	record := p.Add(to, words)
+	record[0] = entityTag | uint64(id)
+	copy(record[1:], h.Raw(fixed))
+	packed, rest := (*Header)(unsafe.Pointer(&record[1])), record[1+fixed:]
+	packed.Last = 0
+	for _, c := range k.State.Containers {
+		span := spanAt(packed.State(), c)
+		if n := elementWords(span, c); n > 0 {
+			rest[n-1] = 0
+			m.store.unwrap(span, c.Element.Type.Size(), Bytes(rest))
+			rest = rest[n:]
+		}
+		*span = layout.Span{Len: span.Len}
+	}
+	for _, c := range k.State.Indexes {
+		*spanAt(packed.State(), c) = layout.Span{}
+	}
+	for _, offset := range k.State.Timers {
+		t := timerAt(packed, offset)
+		t.slot = min(t.slot, 1)
+	}
+}
+
+func (m *Machine) packEvent(p *Packer, to int, e *event.Event) {
+	mask := m.Route(e).mask
+	record := p.Add(to, keyWords+len(mask))
+	*(*event.Key)(unsafe.Pointer(&record[0])) = e.Key
+	for i, word := range e.Raw(event.Words + len(mask))[event.Words:] {
+		record[keyWords+i] = word & mask[i]
+	}
+}
+
+// Arrive takes in a parcel of entities that are now the machine's, and of their events.
+func (m *Machine) Arrive(parcel []uint64) error {
+	return m.Model.Items(parcel, func(it *Item) error {
+		if m.owner(it.Entity) != m.LP {
+			return fmt.Errorf("internal error: LP %d was sent entity %d", m.LP, it.Entity)
+		}
+		place := m.placeOf(&m.routes[it.Kind.Index], it.Entity)
+		if it.Header() != nil {
+			m.unpackEntity(it, m.Header(place))
+		} else {
+			m.unpackEvent(it, place)
+		}
+		return nil
+	})
+}
+
+func (m *Machine) unpackEntity(it *Item, h *Header) {
+	state := it.Kind.State
+	rest := it.Words[1+copy(h.Raw(HeaderWords+state.Words), it.Words[1:]):]
+	h.Last = m.Journal.origin - 1 // see forgetPositions
+	for _, c := range state.Containers {
+		span := spanAt(h.State(), c)
+		if *span = (layout.Span{Len: span.Len}); span.Len > 0 {
+			span.Cap = 1 << bits.Len32(span.Len-1)
+			span.Ref = m.store.alloc(classOf(int(span.Cap) * int(c.Element.Type.Size())))
+			rest = rest[copy(m.store.words.Items[span.Ref:], rest[:elementWords(span, c)]):]
+		}
+	}
+	for _, c := range state.Indexes {
+		*spanAt(h.State(), c) = layout.Span{}
+	}
+	for _, offset := range state.Timers {
+		if t := timerAt(h, offset); t.slot != 0 {
+			t.slot = unsent // until its event comes, if it still has one
+		}
+	}
+}
+
+func (m *Machine) unpackEvent(it *Item, place uint32) {
+	slot := m.Pool.Alloc()
+	e := m.Pool.At(slot)
+	*e = event.Event{Key: *it.Key(), Mark: it.Kind.Index}
+	copy(e.Raw(m.Pool.Stride)[event.Words:], it.Words[keyWords:])
+	m.Queue.Push(event.Entry{Time: e.Time, Slot: slot, Place: place})
+	if e.Sender != e.Entity {
+		return
+	}
+	// However many timers there are, this costs less than saving the state for the event will.
+	for _, offset := range it.Kind.State.Timers {
+		if t := timerAt(m.Header(place), offset); t.slot == unsent && t.sent == e.Sent && t.n == e.N {
+			t.slot = slot
+		}
+	}
+}

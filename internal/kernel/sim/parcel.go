@@ -1,0 +1,92 @@
+package sim
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"unsafe"
+
+	"github.com/twrun/twrun/internal/kernel/event"
+	"github.com/twrun/twrun/internal/kernel/layout"
+)
+
+// A parcel is entities and pending events in a form that does not depend on where they were: 64-bit words that hold
+// one record after another.
+//
+// An event's record is its key and its message. An entity's is its id with entityTag, its Header, its state, and the
+// elements of each container in turn, filled up to a whole word. Of a container's Span only Len is set, an index is
+// empty, and a timer's slot is 1 if it was ever set. A timer's event follows its entity, though maybe in a later parcel.
+const (
+	entityTag = 1 << 63 // an event's first word is a time, and never negative
+	keyWords  = int(unsafe.Sizeof(event.Key{}) / 8)
+)
+
+// Item is one record of a parcel.
+type Item struct {
+	Entity uint32
+	Kind   *Kind
+	Words  []uint64
+}
+
+// Header returns the entity's header, or nil if the item is an event.
+func (it *Item) Header() *Header {
+	if it.Words[0]&entityTag == 0 {
+		return nil
+	}
+	return (*Header)(unsafe.Pointer(&it.Words[1]))
+}
+
+// Key returns the key of an item that is an event.
+func (it *Item) Key() *event.Key { return (*event.Key)(unsafe.Pointer(&it.Words[0])) }
+
+func spanAt(state unsafe.Pointer, c layout.Container) *layout.Span {
+	return (*layout.Span)(unsafe.Add(state, c.Offset))
+}
+
+func elementWords(span *layout.Span, c layout.Container) int {
+	return (int(span.Len)*int(c.Element.Type.Size()) + 7) / 8
+}
+
+var errShortParcel = errors.New("a record is cut short")
+
+// Items calls visit for each record of a parcel. A parcel that was stored may hold anything, so none is trusted.
+func (m *Model) Items(parcel []uint64, visit func(*Item) error) error {
+	it := Item{Kind: m.Kinds[0]}
+	for len(parcel) > 0 {
+		if it.Words = parcel; len(parcel) < keyWords { // an entity takes no fewer
+			return errShortParcel
+		}
+		id, h := parcel[0]&^entityTag, it.Header()
+		if h == nil {
+			id = uint64(it.Key().Entity)
+		}
+		if id >= uint64(m.Entities) {
+			return fmt.Errorf("a record is for entity %d, of %d", id, m.Entities)
+		}
+		if it.Entity = uint32(id); it.Entity-it.Kind.First >= it.Kind.Count {
+			it.Kind = m.KindOf(it.Entity)
+		}
+		words := keyWords + it.Kind.Message.Words
+		if h != nil {
+			if words = 1 + HeaderWords + it.Kind.State.Words; words > len(parcel) {
+				return errShortParcel
+			}
+			for _, c := range it.Kind.State.Containers {
+				span := spanAt(h.State(), c)
+				if words += elementWords(span, c); span.Len > mostElements {
+					return fmt.Errorf("a container has %d elements", span.Len)
+				}
+			}
+		} else if key := it.Key(); !(key.Sent >= 0 && key.Sent <= key.Time && key.Time <= math.MaxFloat64) || key.Sender >= m.Entities {
+			return fmt.Errorf("an event has the key %+v", *key)
+		}
+		if words > len(parcel) {
+			return errShortParcel
+		}
+		it.Words, parcel = parcel[:words], parcel[words:]
+		if err := visit(&it); err != nil {
+			return err
+		}
+	}
+	return nil
+}

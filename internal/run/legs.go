@@ -1,0 +1,280 @@
+package run
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/twrun/twrun/internal/driver"
+	"github.com/twrun/twrun/internal/driver/cores"
+	"github.com/twrun/twrun/internal/driver/process"
+	"github.com/twrun/twrun/internal/driver/realtime"
+	"github.com/twrun/twrun/internal/driver/testbed"
+	"github.com/twrun/twrun/internal/kernel/protocol"
+	"github.com/twrun/twrun/pinning"
+	"github.com/twrun/twrun/reduce"
+)
+
+// conductor takes a run through its legs. Between two of them the run is at a cut: every event before one key is
+// committed, none after it has run, and no message is in flight.
+type conductor struct {
+	*supervisor
+	hold        *driver.Hold
+	alone, many *team         // the sequential engine, and the LPs; the second is nil if the run can have none
+	keeper      *cores.Keeper // nil unless the LPs are processes
+	pilot       *pilot        // nil if there is nothing to choose
+	building    float64       // the seconds for which the run stood still while LPs built the model
+}
+
+// team is a crew, and how many of its workers have ever run.
+type team struct {
+	driver.Crew
+	veterans int
+}
+
+// move is the way from one leg to the next.
+type move struct {
+	lps    int
+	owners []uint16
+	reason string
+}
+
+// conduct runs every leg, and then the finish handlers.
+func (c *conductor) conduct() error {
+	if err := c.muster(); err != nil {
+		return err
+	}
+	next := &move{lps: c.First.LP.LPs, owners: c.First.Owners, reason: c.firstReason()}
+	for next != nil {
+		orders, err := c.cut(next)
+		if err == nil {
+			next, err = c.runLeg(orders)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return c.finish()
+}
+
+func (c *conductor) firstReason() string {
+	switch {
+	case !c.Options.Auto:
+		return "as the flags ask"
+	case c.Most < 2:
+		return "there is only one core, or one entity"
+	case c.First.Sequential():
+		return "every run begins so"
+	}
+	return "the model is plainly large"
+}
+
+// muster makes the crews, but starts no process.
+func (c *conductor) muster() error {
+	c.hold = new(driver.Hold)
+	setting := driver.Setting{Job: c.Job, Model: c.Model, Hold: c.hold, Virtual: c.clock != nil}
+	c.alone = &team{Crew: &realtime.Sequential{
+		Staff: driver.Staff{Setting: setting, Sink: c.sink}, Clock: c.clock, EventSeconds: c.Testbed.Profile.Event,
+	}}
+	switch {
+	case c.Job.Protocol == protocol.Sequential:
+		return nil
+	case c.Options.Backend == "testbed":
+		c.many = &team{Crew: testbed.NewCrew(setting, c.sink, c.Testbed, c.clock)}
+	case c.Options.Backend == "goroutines":
+		c.many = &team{Crew: realtime.NewGoroutines(setting, c.sink)}
+	default:
+		crew, err := process.NewCrew(setting, c.sink)
+		if err != nil {
+			return err
+		}
+		c.many, c.keeper = &team{Crew: crew}, cores.New(c.machine, c.request)
+	}
+	c.lost, c.pilot = c.many.Lost, newPilot(c)
+	return nil
+}
+
+// close ends every worker.
+func (c *conductor) close() {
+	c.pilot.close()
+	for _, t := range []*team{c.alone, c.many} {
+		if t != nil {
+			t.Close()
+		}
+	}
+	if c.keeper != nil {
+		c.keeper.Close()
+	}
+	c.hold.Close()
+}
+
+func (c *conductor) teamOf(leg *driver.Leg) *team {
+	if leg.Sequential() {
+		return c.alone
+	}
+	return c.many
+}
+
+// plan places so many LPs on the machine as it is now.
+func (c *conductor) plan(lps int) (pinning.Plan, error) {
+	if c.keeper != nil && lps > 0 {
+		return c.keeper.Plan(lps)
+	}
+	if c.keeper != nil {
+		c.keeper.Release()
+	}
+	return c.place(lps)
+}
+
+// do has a crew carry out orders, under supervision.
+func (c *conductor) do(ctx context.Context, t *team, orders []driver.Order) (driver.Done, error) {
+	var done driver.Done
+	err := c.await(func() (err error) {
+		done, err = t.Do(ctx, orders)
+		return err
+	})
+	if err != nil {
+		return driver.Done{}, err // the crew may have been left behind, and still write to done
+	}
+	for _, text := range done.Notes {
+		c.note(text)
+	}
+	return done, nil
+}
+
+// cut makes a move, and returns the orders that begin its leg.
+func (c *conductor) cut(m *move) ([]driver.Order, error) {
+	c.phase = cutting
+	last, from := c.leg, c.ledger.end
+	plan, err := c.plan(m.lps)
+	if err != nil {
+		return nil, err
+	}
+	for _, text := range plan.Warnings {
+		c.note(text)
+	}
+	leg := c.newLeg(m.lps, m.owners, plan, from.Used)
+	leg.Number, leg.LP.Fresh, leg.LP.Latest = c.ledger.legs+1, last == nil, from.Latest
+	orders := make([]driver.Order, len(plan.LPs))
+	for i := range orders {
+		orders[i] = driver.Order{Verb: driver.Run, Leg: leg}
+	}
+	moved := 0
+	if last == nil {
+		err = c.hire(leg)
+	} else if moved = c.countMoved(last, leg); moved > 0 || last.LP.LPs != leg.LP.LPs {
+		err = c.depart(last, leg, orders)
+	}
+	if last != nil && last.LP.LPs == leg.LP.LPs {
+		leg.LP.FirstQuantum = from.Quantum
+	}
+	c.ledger.open(leg, moved, m.reason, last == nil || moved > 0 || !samePlaces(last, leg))
+	c.leg = leg
+	return orders, err
+}
+
+func (c *conductor) hire(leg *driver.Leg) error {
+	c.phase = hiring
+	if !leg.Sequential() {
+		if _, err := c.hold.File(); err != nil {
+			return err
+		}
+	}
+	return c.await(func() error {
+		building, err := c.teamOf(leg).Hire(context.Background(), leg.Plan)
+		c.building += building
+		return err
+	})
+}
+
+func (c *conductor) countMoved(last, next *driver.Leg) (moved int) {
+	if last.Sequential() != next.Sequential() {
+		return int(c.Model.Entities)
+	}
+	for e, lp := range next.Owners {
+		if lp != last.Owners[e] {
+			moved++
+		}
+	}
+	return moved
+}
+
+func samePlaces(a, b *driver.Leg) bool {
+	return a.LP.LPs == b.LP.LPs && slices.Equal(a.Plan.LPs, b.Plan.LPs) && a.Plan.Reducer == b.Plan.Reducer
+}
+
+// depart has the last leg's workers send off what the next puts elsewhere, and adds the parcels to its orders.
+func (c *conductor) depart(last, next *driver.Leg, arrivals []driver.Order) error {
+	departures := make([]driver.Order, len(last.Plan.LPs))
+	for i := range departures {
+		departures[i] = driver.Order{Verb: driver.Depart, Leg: next, Leaving: c.teamOf(last) != c.teamOf(next) || i >= len(arrivals)}
+	}
+	if _, err := c.hold.File(); err != nil {
+		return err
+	}
+	c.hold.Clear()
+	done, err := c.do(context.Background(), c.teamOf(last), departures)
+	sent, received := make([]int, len(departures)), make([]int, len(arrivals))
+	for i, answer := range done.Answers {
+		for _, parcel := range answer.Parcels {
+			arrivals[parcel.To].Parcels = append(arrivals[parcel.To].Parcels, parcel)
+			sent[i], received[parcel.To] = sent[i]+parcel.Words, received[parcel.To]+parcel.Words
+		}
+	}
+	if costs := &c.Testbed.Profile; c.clock != nil {
+		c.clock.Set(c.clock.Now() + costs.Cut + costs.Move*float64(slices.Max(sent)+slices.Max(received)))
+	}
+	return err
+}
+
+// runLeg runs a leg until it is cut or the run ends. It returns the next move, or nil at the end.
+func (c *conductor) runLeg(orders []driver.Order) (*move, error) {
+	ctx, cut := context.WithCancel(c.stopping)
+	defer cut()
+	t := c.teamOf(c.leg)
+	t.veterans = max(t.veterans, len(orders))
+	c.begin(t.Crew)
+	c.pilot.begin(cut)
+	done, err := c.do(ctx, t, orders)
+	if err != nil {
+		return nil, err
+	}
+	next := c.pilot.end(&done)
+	c.ledger.close(&done, c.now())
+	if c.signalled = cmp.Or(c.signalled, done.Signalled); c.ledger.end.Outcome != reduce.Interrupted || c.signalled != "" || c.stopping.Err() != nil || c.sink.Err() != nil {
+		return nil, nil
+	}
+	return next, nil
+}
+
+// finish runs the finish handlers, and gathers the statistics from every worker that ever had any.
+func (c *conductor) finish() error {
+	c.phase = finishing
+	end := &c.ledger.end
+	order := driver.Order{Verb: driver.Finish, Cut: end.Cut, End: end.End, Failed: end.Outcome == reduce.Failed}
+	for _, t := range []*team{c.alone, c.many} {
+		if t == nil || t.veterans == 0 {
+			continue
+		}
+		done, err := c.do(context.Background(), t, slices.Repeat([]driver.Order{order}, t.veterans))
+		if err != nil {
+			return err
+		}
+		c.ledger.finish(&done, t == c.alone)
+	}
+	for _, w := range c.watchers {
+		if w.End != nil {
+			w.End(&Glimpse{ISVs: c.ledger.byIndex})
+		}
+	}
+	return nil
+}
+
+// now is the run's clock in seconds: the testbed's, or else the wall's.
+func (s *supervisor) now() float64 {
+	if s.clock != nil {
+		return s.clock.Now()
+	}
+	return time.Since(s.began).Seconds()
+}

@@ -1,0 +1,249 @@
+package run
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/twrun/twrun/internal/driver"
+	"github.com/twrun/twrun/internal/driver/cores"
+	"github.com/twrun/twrun/internal/driver/process"
+	"github.com/twrun/twrun/internal/driver/realtime"
+	"github.com/twrun/twrun/internal/run/steer"
+)
+
+// Steering chooses a run's legs, as a steer.Steering does.
+type Steering interface {
+	Look(r *steer.Reading) (wish *steer.Wish, next float64)
+	Begin(lps int, stopped float64, committed uint64, now float64)
+	Decline(now, seconds float64)
+	Verdict() string
+}
+
+// pilot shows the steering the leg, and grants its wishes: it gets LPs and a placement ready while the leg goes on,
+// and only then has the leg cut. On the testbed it is called from within the simulation, and getting ready takes no time.
+type pilot struct {
+	*conductor
+	steering Steering // nil if the run only keeps clear of busy cores
+	placer   placer
+	most     int // LPs that can be had
+
+	snapshot  driver.Snapshot
+	reading   steer.Reading
+	cutLeg    func()
+	pids      []int
+	next      *move   // ready, and waiting for the cut
+	stoppedAt float64 // when the last leg did
+	committed uint64  // by it
+
+	preparing chan prepared // nil unless a move is being got ready
+	life      context.Context
+	quit      func()
+	// The launcher's own allocations are no part of a sequential leg's. They are counted while the pilot is at work.
+	mallocs, ownAllocs uint64
+}
+
+// prepared is how the getting ready of a move ended.
+type prepared struct {
+	move    *move // nil if there is nothing to gain
+	err     error
+	seconds float64
+}
+
+const (
+	tickSeconds    = 4e-3 // anything shorter is lost in the noise of an operating system
+	processSeconds = 12e-3
+	coreSeconds    = 0.25 // between looks at the cores, if there is nothing else to steer
+)
+
+func newPilot(c *conductor) *pilot {
+	p := &pilot{conductor: c, steering: c.Steering, most: c.Most, placer: placer{model: c.Model, crossing: 100e-9, measured: c.Options.Balance == "auto"}}
+	config := steer.Config{
+		Count: c.Options.Auto, Balance: p.placer.measured, End: c.Job.End, Timeout: math.Inf(1), Tick: tickSeconds, Exchange: exchangeSeconds,
+	}
+	if costs := &c.Testbed.Profile; c.clock != nil {
+		config.Tick, config.Exchange, p.placer.crossing = max(costs.Cut, 100*costs.Exchange), costs.Exchange, costs.Send+costs.Receive
+	} else if config.Timeout = cmp.Or(c.Options.Timeout.Seconds(), config.Timeout); c.keeper != nil {
+		config.Process, config.Build = processSeconds, c.buildSeconds
+	}
+	if p.steering == nil && c.steered() {
+		p.steering = steer.New(config, c.First.LP.LPs)
+	}
+	if p.steering == nil && c.keeper == nil {
+		return nil
+	}
+	p.life, p.quit = context.WithCancel(context.Background())
+	return p
+}
+
+// close gives up a move that is being got ready.
+func (p *pilot) close() {
+	if p != nil {
+		p.quit()
+	}
+}
+
+// begin starts on a leg, which the function can cut.
+func (p *pilot) begin(cut func()) {
+	if p == nil {
+		return
+	}
+	p.cutLeg, p.snapshot, p.ownAllocs, p.pids = cut, driver.Snapshot{}, 0, nil
+	p.snapshot.Resize(len(p.leg.Plan.LPs))
+	if crew, ok := p.crew.(*process.Crew); ok {
+		p.pids = crew.PIDs(p.leg.LP.LPs)
+	}
+	if p.placer.use(p.leg.LP.LPs, p.leg.Owners); p.next != nil && p.steering != nil {
+		p.steering.Begin(p.leg.LP.LPs, p.stoppedAt, p.committed, p.now())
+	}
+	if p.next = nil; p.clock != nil {
+		p.clock.Watch, p.clock.WatchAt = p.watchSimulated(p.look), 0
+	} else {
+		p.errand = p.look
+	}
+}
+
+// end returns the move for which the leg was cut, if it was.
+func (p *pilot) end(done *driver.Done) *move {
+	if p == nil {
+		return nil
+	}
+	p.errand, p.stoppedAt, p.committed = nil, p.now(), 0
+	for _, answer := range done.Answers {
+		p.committed += answer.Report.Committed
+	}
+	if p.atWork(false); p.leg.Sequential() {
+		done.Answers[0].HeapAllocs -= min(p.ownAllocs, done.Answers[0].HeapAllocs)
+	}
+	if p.steering != nil && p.steering.Verdict() != "" {
+		p.ledger.present.Reason = p.steering.Verdict()
+	}
+	return p.next
+}
+
+// atWork begins or ends a time in which the launcher's allocations are the pilot's.
+func (p *pilot) atWork(working bool) {
+	switch {
+	case !p.leg.Sequential():
+	case working && p.mallocs == 0:
+		p.mallocs = realtime.Mallocs()
+	case !working && p.mallocs != 0:
+		p.ownAllocs, p.mallocs = p.ownAllocs+realtime.Mallocs()-p.mallocs, 0
+	}
+}
+
+// look returns when it wants to be called again.
+func (p *pilot) look(now float64) (next float64) {
+	select {
+	case result := <-p.preparing:
+		p.adopt(result, now)
+	default:
+	}
+	if p.next != nil {
+		return math.Inf(1)
+	}
+	if p.keeper != nil {
+		p.keeper.Observe(p.pids)
+	}
+	var wish *steer.Wish
+	if next = now + coreSeconds; p.steering != nil {
+		wish, next = p.steering.Look(p.read(now))
+	}
+	switch {
+	case wish != nil:
+		p.grant(*wish, now)
+	case p.preparing == nil && p.keeper != nil && !p.leg.Sequential() && p.keeper.Crowded():
+		p.adopt(prepared{move: &move{p.leg.LP.LPs, p.leg.Owners, "other work took a core, and another was idle"}}, now)
+	}
+	if p.preparing != nil {
+		return min(next, now+tickSeconds/2)
+	}
+	return next
+}
+
+func (p *pilot) read(now float64) *steer.Reading {
+	p.crew.Look(&p.snapshot)
+	r, states := &p.reading, p.Model.StateBytes()
+	*r = steer.Reading{Now: now, GVT: p.snapshot.OSV.GVT.Time, ISVs: p.snapshot.ISVs, Pending: p.snapshot.Pending, Most: p.most}
+	var used int64
+	for i := range r.ISVs {
+		used += r.ISVs[i].Memory - p.leg.LP.Buffers
+	}
+	used = max(used, 0)
+	if costs := &p.Testbed.Profile; p.clock != nil {
+		r.Cut = costs.Cut + costs.Move*float64(states+used)/8
+	} else {
+		r.Cut = 1e-3 + 1e-9*float64(states+used)
+	}
+	if p.keeper != nil {
+		r.Most = min(r.Most, p.keeper.Idle())
+	}
+	// An engine must have room for twice its share, and the entities that move are in memory twice.
+	if limit := p.limit(0, 0); p.Options.Memory > 0 || limit < p.budget {
+		r.Fewest = int(min((2*used+limit-1)/limit, int64(p.most)))
+		r.Most = max(r.Most, r.Fewest)
+	}
+	if states+used > p.budget {
+		r.Fewest, r.Most = p.leg.LP.LPs, p.leg.LP.LPs
+	}
+	return r
+}
+
+// grant gets a move ready.
+func (p *pilot) grant(wish steer.Wish, now float64) {
+	p.atWork(true)
+	if p.keeper != nil && wish.LPs > 0 {
+		p.most = min(p.most, max(p.many.veterans, cores.MostLPs()))
+	}
+	plan, err := p.place(wish.LPs)
+	if err == nil && wish.LPs > 0 {
+		_, err = p.hold.File()
+	}
+	crew, kept := p.crew, make([]float64, len(p.snapshot.ISVs))
+	for i, isv := range p.snapshot.ISVs {
+		kept[i] = 1 - float64(isv.RolledBack)/float64(isv.Executed+1)
+	}
+	prepare := func() prepared {
+		began := time.Now()
+		if wish.LPs == 0 || err != nil {
+			return prepared{move: &move{reason: wish.Reason}, err: err}
+		}
+		if _, err := p.many.Hire(p.life, plan); err != nil {
+			return prepared{err: err}
+		}
+		if owners := p.placer.place(wish, plan, crew, kept); owners != nil {
+			return prepared{move: &move{wish.LPs, owners, wish.Reason}}
+		}
+		return prepared{seconds: time.Since(began).Seconds()}
+	}
+	if p.clock != nil {
+		result := prepare()
+		result.seconds = 0 // or the simulation would depend on this machine
+		p.adopt(result, now)
+	} else if wish.LPs == 0 {
+		p.adopt(prepare(), now)
+	} else {
+		results := make(chan prepared, 1)
+		p.preparing = results
+		go func() { results <- prepare() }()
+	}
+}
+
+// adopt has the leg cut for a move that is ready.
+func (p *pilot) adopt(result prepared, now float64) {
+	if p.preparing = nil; result.err != nil {
+		p.most = max(p.many.veterans, p.leg.LP.LPs)
+		if p.stopping.Err() == nil { // or a signal to the whole group is the cause
+			p.note(fmt.Sprintf("the run goes on without more LPs: %v", result.err))
+		}
+	}
+	if result.err != nil || result.move == nil {
+		p.steering.Decline(now, result.seconds)
+		p.atWork(false)
+		return
+	}
+	p.next = result.move
+	p.cutLeg()
+}

@@ -1,0 +1,71 @@
+package run
+
+import (
+	"sync"
+
+	"github.com/twrun/twrun/internal/driver"
+	"github.com/twrun/twrun/internal/kernel/sim"
+	"github.com/twrun/twrun/internal/run/partition"
+	"github.com/twrun/twrun/internal/run/steer"
+	"github.com/twrun/twrun/pinning"
+)
+
+// placer finds the placements that the steering asks for.
+type placer struct {
+	model    *sim.Model
+	measured bool    // it may go by samples, and not only by what the model declares
+	crossing float64 // see partition.Measured
+
+	mutex    sync.Mutex
+	usual    map[int][]uint16 // by the number of LPs
+	previous []uint16
+}
+
+// use notes the placement of a leg that begins.
+func (p *placer) use(lps int, owners []uint16) {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	if p.usual == nil {
+		p.usual = map[int][]uint16{}
+	}
+	if last := p.usual[lps]; len(last) == 0 || &last[0] != &owners[0] {
+		p.previous, p.usual[lps] = last, owners
+	}
+}
+
+// place returns the placement for a wish, or nil if it would be no better than the present one. Kept is the share of
+// its events that each LP of the crew has not undone.
+func (p *placer) place(wish steer.Wish, plan pinning.Plan, crew driver.Crew, kept []float64) []uint16 {
+	p.mutex.Lock()
+	owners, previous := p.usual[wish.LPs], p.previous
+	p.mutex.Unlock()
+	improve := func(owners []uint16) []uint16 {
+		m := partition.Measured{Model: p.model, Crossing: p.crossing}
+		for _, slot := range plan.LPs {
+			m.Nodes = append(m.Nodes, slot.Node)
+		}
+		return m.Improve(owners, partition.Merge(crew.Samples(), kept, p.model.Entities))
+	}
+	switch {
+	case wish.Owners != nil:
+		return wish.Owners
+	case wish.Placement == steer.Balanced:
+		return improve(owners)
+	case wish.Placement == steer.Previous:
+		return previous
+	case owners != nil:
+		return owners
+	}
+	owners, err := partition.Owners(p.model, wish.LPs)
+	if err != nil { // the model's own partition is not made for so many, and it affects only speed
+		plain := *p.model
+		plain.Partition = nil
+		owners, _ = partition.Owners(&plain, wish.LPs)
+	}
+	if p.measured {
+		if better := improve(owners); better != nil {
+			return better
+		}
+	}
+	return owners
+}
