@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -17,16 +18,18 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/twrun/twrun/bench/internal/sweep"
 	"github.com/twrun/twrun/engine"
 	"github.com/twrun/twrun/internal/cli"
 )
 
 // The test binary plays two more parts, by the name that it is started under: twrun, and a modeller's program.
 func TestMain(m *testing.M) {
-	switch filepath.Base(os.Args[0]) {
-	case "ring":
+	// A Slurm task is started by the binary's real name, and must not run the tests, which would start more tasks.
+	switch name := filepath.Base(os.Args[0]); {
+	case name == "ring":
 		engine.Main(ring)
-	case "twrun":
+	case name == "twrun", slices.Contains(os.Args, sweep.TaskCommand):
 		root := &cobra.Command{Use: "twrun"}
 		root.AddCommand(ReportCommand(), SweepCommand(func(model string) ([]string, error) {
 			path, err := filepath.Abs(model)
@@ -150,7 +153,7 @@ func (d desk) start(line string, more ...string) *process {
 	words := append(strings.Fields(line), more...)
 	p := &process{Cmd: exec.CommandContext(ctx, d.path(words[0]), words[1:]...), desk: d}
 	p.Dir, p.Stdout, p.Stderr = d.dir, &p.stdout, &p.stderr
-	p.Env = append(os.Environ(), "GORACE=atexit_sleep_ms=0")
+	p.Env = append(os.Environ(), "GORACE=atexit_sleep_ms=0", "PATH="+d.path("bin")+":"+os.Getenv("PATH"))
 	if _, err := os.Stat(d.path("offered")); err == nil {
 		p.Env = append(p.Env, cli.RendererVariable+"="+d.path("twrun"))
 	}

@@ -122,7 +122,7 @@ func TestEachRunKeepsItsOwnFiles(t *testing.T) {
 	d.write("log", "mine")
 	p := d.start("twrun sweep ring -n 2 --vary seed=1,2 --repeat 1 --out out", "--log", d.path("log")).ends(0)
 	d.contains(p.stdout.String(), "out/runs/p0-r1")
-	if _, err := os.Stat(d.path("fixed/log")); err == nil || d.read("log") != "mine" {
+	if d.exists("fixed/log") || d.read("log") != "mine" {
 		t.Error("a run wrote outside the folder")
 	}
 	for _, row := range d.table("out/runs.csv") {
@@ -132,7 +132,7 @@ func TestEachRunKeepsItsOwnFiles(t *testing.T) {
 		}
 	}
 	d.start("twrun sweep ring --protocol sequential --log /dev/null --repeat 1 --out dropped").ends(0)
-	if _, err := os.Stat(d.path("dropped/runs/p0-r1/null")); err == nil {
+	if d.exists("dropped/runs/p0-r1/null") {
 		t.Error("what was meant for /dev/null was kept")
 	}
 }

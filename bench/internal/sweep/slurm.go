@@ -15,7 +15,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"syscall"
 	"time"
 )
 
@@ -83,8 +82,8 @@ func (s *Spec) CheckSlurm() error {
 // cluster is a sweep's dealings with Slurm.
 type cluster struct {
 	*Folder
-	absolute   string   // the folder's path
-	ours       []string // the arguments that select this folder's jobs, and no others
+	absolute   string // the folder's path
+	slurm      scheduler
 	sbatchArgs []string
 	reasons    []string // for waiting, that the user has been told of
 	logs       map[task]string
@@ -101,13 +100,17 @@ func (f *Folder) RunOnSlurm(ctx context.Context, sbatchArgs []string, w io.Write
 	}
 	name := fmt.Sprintf("twrun-%.6x", sha256.Sum256([]byte(absolute)))
 	c := &cluster{
-		Folder: f, absolute: absolute, ours: []string{"--name=" + name, "--user=" + strconv.Itoa(os.Getuid())},
+		Folder: f, absolute: absolute,
+		slurm:      scheduler{ours: []string{"--name=" + name, "--user=" + strconv.Itoa(os.Getuid())}, path: f.path(slurmDir, "clusters.json")},
 		sbatchArgs: append(slices.Clip(sbatchArgs), "--job-name="+name), logs: map[task]string{}, w: w, progress: newProgress(f, w),
 	}
 	if len(f.pending()) == 0 {
 		return nil
 	}
 	// A sweep that was killed, or lost its terminal, has left its jobs running. They are not submitted twice.
+	if err := c.slurm.load(); err != nil {
+		return err
+	}
 	queued, err := c.queued()
 	if err != nil {
 		return err
@@ -125,11 +128,12 @@ func (f *Folder) RunOnSlurm(ctx context.Context, sbatchArgs []string, w io.Write
 		err = c.wait(ctx)
 	}
 	if err == nil {
-		return c.accountForLost(ctx)
+		return cmp.Or(c.slurm.forget(), c.accountForLost(ctx))
 	}
 	if !errors.Is(err, errNoAnswer) {
-		if _, failed := slurm("scancel", c.ours...); failed != nil {
-			return fmt.Errorf("the jobs named %s may still be queued: %w", name, failed)
+		if failed := c.slurm.cancel(); failed != nil {
+			// The first error is only text here, so that an interruption is not reported as a clean one.
+			return fmt.Errorf("%s; and jobs named %s may still be queued: %w", err.Error(), name, failed)
 		}
 	}
 	return cmp.Or(c.report(), err)
@@ -137,42 +141,16 @@ func (f *Folder) RunOnSlurm(ctx context.Context, sbatchArgs []string, w io.Write
 
 var errNoAnswer = errors.New("the jobs go on, and the same command will gather their runs")
 
-// slurm runs one of Slurm's commands. It is not cut short, not even from the terminal: a job might be left unaccounted for.
-func slurm(tool string, args ...string) (string, error) {
-	var stderr bytes.Buffer
-	cmd := exec.Command(tool, args...)
-	cmd.Stderr, cmd.SysProcAttr = &stderr, &syscall.SysProcAttr{Setpgid: true}
-	// The user's defaults for these two, such as a state or a partition, would hide our jobs.
-	cmd.Env = slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "SQUEUE_") || strings.HasPrefix(v, "SCANCEL_") })
-	out, err := cmd.Output()
-	if err != nil {
-		return "", fmt.Errorf("%s failed (%w): %s", tool, err, bytes.TrimSpace(stderr.Bytes()))
-	}
-	return string(bytes.TrimSpace(out)), nil
-}
-
-// sbatch submits a job, unless no node could ever hold it. Slurm would accept such a job, and leave it pending for good.
-func sbatch(args []string) (string, error) {
-	// A trial also fails while nodes are down, and then the job should wait for them.
-	_, err := slurm("sbatch", append([]string{"--test-only"}, args...)...)
-	for _, never := range []string{"node configuration is not available", "More processors requested than permitted"} {
-		if err != nil && strings.Contains(err.Error(), never) {
-			return "", err
-		}
-	}
-	return slurm("sbatch", args...)
-}
-
 // queued reports whether any of the sweep's jobs is left, and tells the user of each new reason why one waits.
 func (c *cluster) queued() (bool, error) {
-	jobs, err := slurm("squeue", append([]string{"--noheader", "--all", "--format=%T %r"}, c.ours...)...)
-	for line := range strings.Lines(jobs) {
-		if reason, waits := strings.CutPrefix(strings.TrimSpace(line), "PENDING "); waits && reason != "None" && !slices.Contains(c.reasons, reason) {
+	jobs, err := c.slurm.jobs()
+	for _, job := range jobs {
+		if reason, waits := strings.CutPrefix(job, "PENDING "); waits && reason != "None" && !slices.Contains(c.reasons, reason) {
 			c.reasons = append(c.reasons, reason)
 			fmt.Fprintln(c.w, "tasks are pending, and Slurm's reason is", reason)
 		}
 	}
-	return jobs != "", err
+	return len(jobs) > 0, err
 }
 
 func (c *cluster) submitAll(ctx context.Context) error {
@@ -197,10 +175,11 @@ func (c *cluster) submitAll(ctx context.Context) error {
 			if err == nil {
 				err = c.submit(a, tasks)
 			}
-			if err != nil && ctx.Err() == nil && a.reducer {
-				fmt.Fprintf(c.w, "note: Slurm refuses %d cores, so asking for none for the reducer\n", a.cpus)
+			if fewerCPUsMayDo(err) && ctx.Err() == nil && a.reducer {
 				a.cpus, a.reducer = a.cpus-1, false
-				err = c.submit(a, tasks)
+				if err = c.submit(a, tasks); err == nil {
+					fmt.Fprintf(c.w, "note: Slurm refuses %d cores, so these tasks have none for the reducer\n", a.cpus+1)
+				}
 			}
 			if err != nil {
 				return err
@@ -241,15 +220,19 @@ func (c *cluster) submit(a allocation, tasks []task) error {
 		"--parsable", "--nodes=1", "--ntasks=1", fmt.Sprintf("--array=0-%d", len(tasks)-1),
 		"--chdir=" + directory, "--output=" + log, "--open-mode=append", filepath.Join(directory, "job.sh"), twrun, c.absolute, name,
 	})
-	answer, err := sbatch(args)
-	if err != nil {
+	job, where, err := c.slurm.submit(args)
+	if fewerCPUsMayDo(err) {
 		return fmt.Errorf("cannot submit tasks of %s: %w", Plural(a.cpus, "CPU"), err)
+	} else if err != nil {
+		return fmt.Errorf("%w; once Slurm takes jobs, the same command resumes the sweep", err)
 	}
-	job, _, _ := strings.Cut(answer, ";") // a cluster's name may follow
+	if where != "" {
+		where = " on " + where
+	}
 	for i, t := range tasks {
 		c.logs[t] = c.path(slurmDir, fmt.Sprintf("%s_%d.log", job, i))
 	}
-	fmt.Fprintf(c.w, "submitted job array %s: %s of %s\n", job, Plural(len(tasks), "task"), Plural(a.cpus, "CPU"))
+	fmt.Fprintf(c.w, "submitted job array %s%s: %s of %s\n", job, where, Plural(len(tasks), "task"), Plural(a.cpus, "CPU"))
 	return nil
 }
 
