@@ -14,9 +14,10 @@ const maxLUTInputs = 16
 const anyCount = -1
 
 type gateType struct {
-	driver   driver
-	operands int
-	table    string
+	driver     driver
+	operands   int
+	table      string
+	startsHigh bool
 }
 
 var gateTypes = map[string]gateType{
@@ -26,11 +27,14 @@ var gateTypes = map[string]gateType{
 	"NOR":  {driver: norGate, operands: anyCount},
 	"XOR":  {driver: xorGate, operands: anyCount},
 	"XNOR": {driver: xnorGate, operands: anyCount},
+	"NXOR": {driver: xnorGate, operands: anyCount},
 	"NOT":  {driver: nandGate, operands: 1},
 	"INV":  {driver: nandGate, operands: 1},
 	"BUF":  {driver: andGate, operands: 1},
 	"BUFF": {driver: andGate, operands: 1},
 	"DFF":  {driver: flipFlop, operands: 1},
+	"DFF0": {driver: flipFlop, operands: 1},
+	"DFF1": {driver: flipFlop, operands: 1, startsHigh: true},
 	"MUX":  {driver: lutGate, operands: 3, table: "\x00\x00\x01\x00\x00\x01\x01\x01"},
 	"GND":  {driver: lutGate, table: "\x00"},
 	"VDD":  {driver: lutGate, table: "\x01"},
@@ -45,12 +49,14 @@ func parseBench(text string) (*netlist, error) {
 		pins:    make([]int32, 0, 2*expected),
 		tables:  map[lutKey]string{},
 	}
-	for line := range strings.Lines(text) {
-		p.line++
-		if err := p.statement(withoutComment(line)); err != nil {
+	for lines := int32(0); text != ""; {
+		statement, rest, count := cutStatement(text)
+		text, p.line, lines = rest, lines+1, lines+count
+		if err := p.statement(statement); err != nil {
 			return nil, errorAt(p.line, "%v", err)
 		}
 	}
+	p.tieConstants()
 	n := p.netlist
 	if err := n.checkDriven(); err != nil {
 		return nil, err
@@ -62,6 +68,36 @@ func parseBench(text string) (*netlist, error) {
 		return nil, errorAt(max(1, p.line), "the netlist ends without an output; declare one with OUTPUT(name)")
 	}
 	return &n, nil
+}
+
+// cutStatement takes a line off the text. If that leaves a bracket open, it also takes those that go on with the list.
+func cutStatement(text string) (statement, rest string, lines int32) {
+	line, rest, _ := strings.Cut(text, "\n")
+	statement = withoutComment(line)
+	if !strings.Contains(statement, "(") || strings.Contains(statement, ")") {
+		return statement, rest, 1
+	}
+	parts := []string{statement}
+	for more := rest; more != ""; {
+		line, more, _ = strings.Cut(more, "\n")
+		line = withoutComment(line)
+		if strings.ContainsAny(line, "(=") {
+			break
+		}
+		if parts = append(parts, line); strings.Contains(line, ")") {
+			return strings.Join(parts, " "), more, int32(len(parts))
+		}
+	}
+	return statement, rest, 1
+}
+
+// tieConstants makes constants of the nets gnd and vdd if nothing drives them, as ABC does.
+func (p *benchParser) tieConstants() {
+	for _, name := range []string{"gnd", "vdd"} {
+		if id, used := p.byName[name]; used && p.nets[id].driver == undriven {
+			p.nets[id].driver, p.nets[id].table = lutGate, gateTypes[strings.ToUpper(name)].table
+		}
+	}
 }
 
 func withoutComment(line string) string {
@@ -92,7 +128,8 @@ func (p *benchParser) statement(line string) error {
 	}
 	keyword, _, _ := strings.Cut(line, "(")
 	keyword = strings.ToUpper(strings.TrimSpace(keyword))
-	if keyword != "INPUT" && keyword != "OUTPUT" {
+	port := strings.TrimPrefix(keyword, "P") // scan netlists have a PINPUT and a POUTPUT in place of each flip-flop
+	if port != "INPUT" && port != "OUTPUT" {
 		return fmt.Errorf("cannot read %s; a .bench line is INPUT(a), OUTPUT(z), z = GATE(a, b) or a # comment", quote(line))
 	}
 	if _, err := p.call(line); err != nil {
@@ -102,7 +139,7 @@ func (p *benchParser) statement(line string) error {
 		return fmt.Errorf("%s takes one net, not %d; give each net a line of its own", keyword, len(p.names))
 	}
 	id := p.net(p.names[0])
-	if keyword == "OUTPUT" {
+	if port == "OUTPUT" {
 		p.outputs = append(p.outputs, id)
 		return nil
 	}
@@ -117,7 +154,7 @@ func (p *benchParser) call(text string) (head string, err error) {
 	list, after, closed := strings.Cut(rest, ")")
 	switch {
 	case bracket && !closed:
-		return "", errors.New(`")" is missing; a statement must end on its line`)
+		return "", errors.New(`")" is missing`)
 	case after != "":
 		return "", fmt.Errorf(`unexpected %s after ")"; a line holds one statement, and a comment begins with #`, quote(after))
 	case strings.TrimSpace(list) == "":
@@ -164,11 +201,14 @@ func (p *benchParser) gate(target, call string) error {
 	case kind.operands != anyCount && count != kind.operands:
 		return fmt.Errorf("%s takes %s, not %d", head, counted(kind.operands, "input"), count)
 	}
+	if head == "MUX" && p.firstMux == 0 {
+		p.firstMux = p.line
+	}
 	id, first := p.net(target), len(p.pins)
 	for _, name := range p.names {
 		p.pins = append(p.pins, p.net(name))
 	}
-	return p.drive(id, net{driver: kind.driver, table: kind.table, operands: p.pins[first:]})
+	return p.drive(id, net{driver: kind.driver, table: kind.table, operands: p.pins[first:], startsHigh: kind.startsHigh})
 }
 
 func (p *benchParser) gateType(head string) (gateType, error) {

@@ -29,7 +29,7 @@ type circuit struct {
 	wires   []wire
 	tables  []uint8
 	names   []string // of the net that each cell drives; probes have none
-	resting []state  // with every input and flip-flop at 0
+	resting []state  // with every input at 0, and every flip-flop as it starts
 	outputs int
 }
 
@@ -91,7 +91,13 @@ func newCircuit(n *netlist) *circuit {
 	}
 	c.connect(func(visit func(from int32, w wire)) { c.eachPin(n, netOf, cellOf, visit) })
 	c.resting = make([]state, len(c.cells))
-	c.settle(c.resting, make([]int32, len(c.cells)))
+	changes := make([]int32, len(c.cells))
+	for id := c.first[flipFlopRole]; id < c.first[gateRole]; id++ {
+		if n.nets[netOf[id]].startsHigh {
+			c.flip(c.resting, changes, id)
+		}
+	}
+	c.settle(c.resting, changes)
 	return c
 }
 

@@ -9,6 +9,7 @@
 package logic
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -39,15 +40,14 @@ func build(b *engine.Builder, p Params) error {
 	case p.Vectors != "" && p.Cycles != 0:
 		return errors.New("give --vectors or --cycles, not both: a vector file has one line for each cycle")
 	}
-	n, err := readFile(b, p.Netlist, parseBench)
+	n, err := readNetlist(b, p.Netlist)
 	if err != nil {
 		return err
 	}
 	// The last gate changes at time depth, and its readers hear of it one unit later.
 	s := &simulation{circuit: newCircuit(n), cycles: p.Cycles, period: n.depth + 2}
 	if p.Vectors != "" {
-		s.vectors, err = readFile(b, p.Vectors, func(text string) (*vectors, error) { return parseVectors(text, len(n.inputs)) })
-		if err != nil {
+		if s.vectors, err = readVectors(b, p.Vectors, len(n.inputs)); err != nil {
 			return err
 		}
 		s.cycles = s.vectors.cycles
@@ -64,17 +64,32 @@ func build(b *engine.Builder, p Params) error {
 	return nil
 }
 
-// readFile parses an input file, and puts its name before the line of an error.
-func readFile[T any](b *engine.Builder, path string, parse func(string) (*T, error)) (*T, error) {
+func readNetlist(b *engine.Builder, path string) (*netlist, error) {
+	text, err := b.ReadText(path)
+	if err != nil {
+		return nil, cmp.Or(foreignError(path, firstBytes(path)), err)
+	}
+	n, err := parseBench(text)
+	if err != nil {
+		const longestPreamble = 1 << 16
+		return nil, cmp.Or(foreignError(path, text[:min(len(text), longestPreamble)]), fmt.Errorf("%s:%w", path, err))
+	}
+	if n.firstMux > 0 {
+		b.Notef("%s:%d: MUX(s, a, b) is taken as a when s is 0, and b when s is 1; ABC reads it the other way round", path, n.firstMux)
+	}
+	return n, nil
+}
+
+func readVectors(b *engine.Builder, path string, inputs int) (*vectors, error) {
 	text, err := b.ReadText(path)
 	if err != nil {
 		return nil, err
 	}
-	parsed, err := parse(text)
+	v, err := parseVectors(text, inputs)
 	if err != nil {
 		return nil, fmt.Errorf("%s:%w", path, err)
 	}
-	return parsed, nil
+	return v, nil
 }
 
 func reportSize(b *engine.Builder, s *simulation) {

@@ -14,15 +14,18 @@ type netlist struct {
 	outputs []int32
 	order   []int32 // the gates, each after the gates that it reads
 	depth   int     // gates on the longest path
+
+	firstMux int32 // its line, or 0. Tools differ on the order of a MUX's inputs.
 }
 
 // net is a wire together with what drives it.
 type net struct {
-	name     string
-	operands []int32 // the nets that the driver reads
-	table    string  // of a LUT, one 0 or 1 byte a row
-	line     int32   // of the driver, or of the first use while there is none
-	driver   driver
+	name       string
+	operands   []int32 // the nets that the driver reads
+	table      string  // of a LUT, one 0 or 1 byte a row
+	line       int32   // of the driver, or of the first use while there is none
+	driver     driver
+	startsHigh bool // of a flip-flop
 }
 
 type driver uint8

@@ -28,7 +28,9 @@ var badNetlists = []struct{ text, want string }{
 	{ports + "z = AND(a,, a)", "3: a net name is missing"},
 	{ports + "= AND(a, a)", "3: a net name is missing"},
 	{ports + "z = AND(a a)", `3: "a a" is not a net name`},
-	{ports + "z = AND(a,\na)", `3: ")" is missing`},
+	{ports + "z = AND(a,\na", `3: ")" is missing`},
+	{ports + "z = AND(a, a\ny = NOT(a)", `3: ")" is missing`},
+	{ports + "y = AND(a,\n\na)\nz = NOT(b)", `6: net "b" is undefined`},
 	{ports + "z = NOT(a) y = NOT(a)", `3: unexpected " y = NOT(a)"`},
 	{ports + "z = LUT 0x1f (a, a)", "3: the truth table is too long for a LUT of 2 inputs"},
 	{ports + "z = LUT 8 (a, a)", `3: "8" is not a truth table`},
@@ -72,11 +74,31 @@ func TestVectorForms(t *testing.T) {
 	}
 }
 
+func TestVectorsOfAtalantaAndHOPE(t *testing.T) {
+	for _, text := range []string{
+		"011\n101\n110\n001\nEND\n",
+		"* Name of circuit: 101\n\n  1: 011\n  2: 1 0 1\n  3: 11\n0\n 10:001\n",
+		"* Name of circuit:  C:\\a.bench\n* Primary inputs :\n  1 10 \n  11\n* Primary outputs:\n  100 END\n\n" +
+			"* Test patterns and fault free responses:\n\n   1: 011 10\n   2: 101 x1\n1->100 /1\n   1: 110 00\n11 /0\n   1: 001 11\n",
+	} {
+		v, err := parseVectors(text, 3)
+		if err != nil || v.cycles != 4 || !slices.Equal(slices.Concat(v.columns...), []uint64{0b0110, 0b0101, 0b1011}) {
+			t.Errorf("%q: got %v, %v", text, v, err)
+		}
+	}
+}
+
 var badVectors = []struct{ text, want string }{
 	{"011\n\n01\n", "3: the vector has 2 values but the netlist has 3 inputs"},
 	{"0110", "1: the vector has 4 values but the netlist has 3 inputs"},
 	{"011\n0 x 1", "2: value 2 of the vector is 'x'"},
 	{"0,1,1\n#DIV/0!,1,0\n", "2: value 1 of the vector is a spreadsheet's error"},
+	{"011\nEND\n011", "3: there is more after END"},
+	{"1: 0110 1", "1: the vector has 4 values but the netlist has 3 inputs"},
+	{"1: 01\n2: 011", "2: the vector has 2 values"},
+	{"1: 011\n2: 01", "2: the vector has 2 values"},
+	{"1: 011\n110", "2: this vector has no number"},
+	{"1: 0x1 1", "1: value 2 of the vector is 'x', and there is no unknown value"},
 	{"# nothing\n", "1: the file ends without a vector"},
 }
 
@@ -129,6 +151,9 @@ func FuzzVectors(f *testing.F) {
 		if err != nil {
 			checkLocated(t, err, text)
 			return
+		}
+		if strings.ContainsAny(text, "*:/") {
+			return // not every digit of a pattern file is a value
 		}
 		seen := 0
 		for line := range strings.Lines(text) {

@@ -5,8 +5,10 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
+	"sync"
 )
 
 // waveform turns the committed changes into a value change dump (IEEE 1364).
@@ -31,8 +33,7 @@ func (w *waveform) clockID() int { return len(w.names) }
 func (w *waveform) header(netlistPath string) string {
 	text := []byte("$version twrun logic $end\n$timescale 1ns $end\n$scope module twrun $end\n")
 	text = appendVariable(text, w.clockID(), "clock")
-	module := strings.TrimSuffix(filepath.Base(netlistPath), filepath.Ext(netlistPath))
-	text = fmt.Appendf(text, "$scope module %s $end\n", plainName(module))
+	text = fmt.Appendf(text, "$scope module %s $end\n", scopeName(netlistPath))
 	for id, name := range w.names {
 		text = appendVariable(text, id, name)
 	}
@@ -83,7 +84,7 @@ func (w *waveform) stamped(time int) []byte {
 
 func appendVariable(text []byte, id int, name string) []byte {
 	text = appendCode(append(text, "$var wire 1 "...), id)
-	return append(append(append(text, ' '), plainName(name)...), " $end\n"...)
+	return append(append(append(text, ' '), identifier(name)...), " $end\n"...)
 }
 
 func appendValue(text []byte, id int, value uint8) []byte {
@@ -102,12 +103,35 @@ func appendCode(text []byte, id int) []byte {
 	}
 }
 
-// plainName makes a name one word of printable ASCII that no reader can take for
-// a keyword. Other bytes become %XX, as % itself does, so names stay distinct.
-func plainName(name string) string {
+// simpleName matches a Verilog identifier, perhaps with the number of a bit.
+var simpleName = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^[A-Za-z_][\w$]*(\[(0|[1-9]\d{0,8})\])?$`)
+})
+
+// identifier writes a name as the standard wants it: escaped by a backslash, unless it is simple. Readers lose
+// a signal such as a:b otherwise, and take a.b for b in a scope a.
+func identifier(name string) string {
+	if name = plainName(name); simpleName().MatchString(name) {
+		return name
+	}
+	return `\` + name
+}
+
+// scopeName makes a simple identifier of a file's name. Below an escaped scope, some readers flatten the hierarchy.
+func scopeName(path string) string {
+	name := regexp.MustCompile(`\W`).ReplaceAllString(strings.TrimSuffix(filepath.Base(path), filepath.Ext(path)), "_")
 	if name == "" {
 		return "circuit"
 	}
+	if !simpleName().MatchString(name) {
+		return "_" + name
+	}
+	return name
+}
+
+// plainName makes a name one word of printable ASCII that no reader can take for
+// a keyword. Other bytes become %XX, as % itself does, so names stay distinct.
+func plainName(name string) string {
 	var plain strings.Builder
 	for i := range len(name) {
 		c := name[i]

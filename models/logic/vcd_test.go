@@ -3,7 +3,9 @@ package logic_test
 import (
 	"maps"
 	"math/rand/v2"
+	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -79,14 +81,42 @@ func TestWaveformHasUnitDelays(t *testing.T) {
 
 func TestWaveformNamesStayPlain(t *testing.T) {
 	netlist := "INPUT($end)\nINPUT(a$end)\nINPUT(%24end)\nINPUT(é)\nINPUT(top.x$1[3])\nOUTPUT(é)"
-	p := logic.Params{Netlist: save(t, "my $end\n.bench", netlist), Cycles: 1, VCD: filepath.Join(t.TempDir(), "waves.vcd")}
+	p := logic.Params{Netlist: save(t, "1 $end\n.bench", netlist), Cycles: 1, VCD: filepath.Join(t.TempDir(), "waves.vcd")}
 	run(t, p, sequential)
 	text := load(t, p.VCD)
 	names, _ := readVCD(t, text)
-	if want := strings.Fields("clock %24end a%24end %2524end %C3%A9 top.x$1[3]"); !slices.Equal(names, want) {
+	if want := strings.Fields(`clock \%24end \a%24end \%2524end \%C3%A9 \top.x$1[3]`); !slices.Equal(names, want) {
 		t.Errorf("got %q, want %q", names, want)
 	}
-	if !strings.Contains(text, "$scope module my%20%24end%0A $end\n") {
+	if !strings.Contains(text, "$scope module _1__end_ $end\n") {
 		t.Errorf("the module's name is not plain:\n%s", text)
+	}
+}
+
+func TestGTKWaveReadsEveryName(t *testing.T) {
+	netlist, want := "OUTPUT(22)\n", strings.Fields(`clock \22 \a-b \a:b \[5] \s[3:0] \t.u \\w \x[a] \x[03] x[3] g$1`)
+	for _, name := range want[1:] {
+		netlist += "INPUT(" + strings.TrimPrefix(name, `\`) + ")\n"
+	}
+	p := logic.Params{Netlist: save(t, "my-c17.bench", netlist), Cycles: 8, VCD: filepath.Join(t.TempDir(), "waves.vcd")}
+	run(t, p, sequential)
+	text := load(t, p.VCD)
+	if names, _ := readVCD(t, text); !slices.Equal(names, want) || !strings.Contains(text, "$scope module my_c17 $end") {
+		t.Fatalf("got %q, want %q in a scope my_c17", names, want)
+	}
+	changes := func(dump string) int { // after time 0, which each tool writes in its own way
+		return len(regexp.MustCompile(`(?m)^[01]\S+$`).FindAllString(regexp.MustCompile(`(?s)\n#[1-9].*`).FindString(dump), -1))
+	}
+	for _, format := range []string{"fst", "lxt2"} {
+		needs(t, "vcd2"+format)
+		back, err := exec.CommandContext(t.Context(), "sh", "-c", `vcd2$0 "$1" "$1.$0" >/dev/null && ${0%2}2vcd "$1.$0"`, format, p.VCD).Output()
+		if err != nil || changes(string(back)) != changes(text) || changes(text) == 0 {
+			t.Fatalf("%s: %v, or changes are lost:\n%s", format, err, back)
+		}
+		for _, name := range want {
+			if !strings.Contains(strings.ReplaceAll(string(back), " [", "["), " "+name+" $end") {
+				t.Errorf("%s has no %s:\n%s", format, name, back)
+			}
+		}
 	}
 }

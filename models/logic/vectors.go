@@ -1,6 +1,8 @@
 package logic
 
 import (
+	"errors"
+	"fmt"
 	"regexp"
 	"strings"
 	"sync"
@@ -31,40 +33,115 @@ var spreadsheetError = sync.OnceValue(func() *regexp.Regexp {
 	return regexp.MustCompile(`^#(N/A|[A-Z/0]+[!?])([,;\t ]+[01])*\s*$`)
 })
 
-// parseVectors reads one line of 0s and 1s for each cycle. Digits may be set
-// apart as people and spreadsheets do.
+// parseVectors reads one line of 0s and 1s for each cycle, or the numbered patterns of Atalanta and HOPE.
 func parseVectors(text string, inputs int) (*vectors, error) {
-	v := &vectors{columns: make([][]uint64, inputs)}
+	p := vectorParser{vectors: vectors{columns: make([][]uint64, inputs)}}
 	var number int32
-	var row []uint64
 	for line := range strings.Lines(text) {
 		number++
-		if line[0] == '#' && spreadsheetError().MatchString(line) {
-			return nil, errorAt(number, "value 1 of the vector is a spreadsheet's error; write 0 or 1, or put a space after # for a comment")
+		if err := p.line(line); err != nil {
+			return nil, errorAt(number, "%v", err)
 		}
-		row = row[:0]
-		for _, r := range withoutComment(line) {
-			switch r {
-			case '0', '1':
-				row = append(row, uint64(r-'0'))
-			case ' ', '\t', ',', ';', '_', '"':
-			default:
-				return nil, errorAt(number, "value %d of the vector is %q; write 0 or 1, or begin a comment with #", len(row)+1, r)
-			}
-		}
-		if len(row) == 0 {
-			continue
-		}
-		if len(row) != inputs {
-			return nil, errorAt(number, "the vector has %s but the netlist has %s; give one 0 or 1 for each INPUT, in file order",
-				counted(len(row), "value"), counted(inputs, "input"))
-		}
-		v.add(row)
 	}
-	if v.cycles == 0 {
+	switch {
+	case p.open:
+		return nil, errorAt(number, "%v", p.wrongLength())
+	case p.cycles == 0:
 		return nil, errorAt(max(1, number), "the file ends without a vector; give a line of %s for each cycle", counted(inputs, "value"))
 	}
-	return v, nil
+	return &p.vectors, nil
+}
+
+type vectorParser struct {
+	vectors
+	row      []uint64
+	names    bool // the lines so far belong to a header's list of ports, whose names may be 0 and 1
+	numbered bool // each vector follows a number and a colon
+	open     bool // a numbered vector goes on in the next line
+	ended    bool
+}
+
+func (p *vectorParser) line(line string) error {
+	if line[0] == '#' && spreadsheetError().MatchString(line) {
+		return errors.New("value 1 of the vector is a spreadsheet's error; write 0 or 1, or put a space after # for a comment")
+	}
+	line = withoutComment(line)
+	label, values, colon := strings.Cut(line, ":")
+	switch {
+	case line == "":
+		return nil
+	case line[0] == '*':
+		p.names = strings.HasPrefix(line, "* Primary ")
+		return nil
+	case p.ended:
+		return errors.New("there is more after END; remove one or the other")
+	case colon && strings.Trim(label, "0123456789 \t") == "":
+		if p.open {
+			return p.wrongLength()
+		}
+		p.numbered, p.names = true, false
+		return p.pattern(values)
+	case p.names, strings.HasSuffix(line, " /0"), strings.HasSuffix(line, " /1"): // the fault that the next patterns detect
+		return nil
+	case strings.EqualFold(strings.Trim(line, separators), "END"):
+		p.ended = true
+		return nil
+	case p.open:
+		return p.pattern(line)
+	}
+	if err := p.read(line); err != nil || len(p.row) == 0 {
+		return err
+	}
+	if p.numbered {
+		return errors.New(`this vector has no number, but those before it have; begin it as in "7: "`)
+	}
+	return p.finish()
+}
+
+// pattern reads words until there is a value for each input. What follows them is the expected response.
+func (p *vectorParser) pattern(text string) error {
+	p.open = true
+	for word := range strings.FieldsSeq(text) {
+		if err := p.read(word); err != nil {
+			return err
+		}
+		if len(p.row) >= len(p.columns) {
+			p.open = false
+			return p.finish()
+		}
+	}
+	return nil
+}
+
+// separators set digits apart, as people and spreadsheets do.
+const separators = " \t,;_\""
+
+func (p *vectorParser) read(text string) error {
+	for _, r := range text {
+		switch {
+		case r == '0' || r == '1':
+			p.row = append(p.row, uint64(r-'0'))
+		case r == 'x' || r == 'X':
+			return fmt.Errorf("value %d of the vector is %q, and there is no unknown value here; write 0 or 1", len(p.row)+1, r)
+		case !strings.ContainsRune(separators, r):
+			return fmt.Errorf("value %d of the vector is %q; write 0 or 1, or begin a comment with #", len(p.row)+1, r)
+		}
+	}
+	return nil
+}
+
+func (p *vectorParser) finish() error {
+	if len(p.row) != len(p.columns) {
+		return p.wrongLength()
+	}
+	p.add(p.row)
+	p.row = p.row[:0]
+	return nil
+}
+
+func (p *vectorParser) wrongLength() error {
+	return fmt.Errorf("the vector has %s but the netlist has %s; give one 0 or 1 for each INPUT, in file order",
+		counted(len(p.row), "value"), counted(len(p.columns), "input"))
 }
 
 func (v *vectors) add(row []uint64) {
