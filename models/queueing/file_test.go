@@ -47,6 +47,12 @@ func TestMistakesHaveFileLineAndCause(t *testing.T) {
 		{"end = 100000", "transit = -1", "f:2: transit is -1"},
 		{shop(t), "", "f: there are no stations"},
 		{shop(t), "[[station]]", "f: there are no jobs"},
+		{shop(t), "<?xml version='1.0' encoding='ISO-8859-1'?>\n<archive name='café'><sim/></archive>", "f: this is a JSIM model of Java Modelling Tools (JMT)"},
+		{shop(t), "\n<!-- <model> -->\n<sim xsi:noNamespaceSchemaLocation='SIMmodeldefinition.xsd'>", "f: this is a JSIM model of Java Modelling Tools (JMT)"},
+		{shop(t), "<model><parameters><stations number='1'/></parameters></model>", "f: this is a JMVA model of Java Modelling Tools (JMT)"},
+		{shop(t), "<pnml/>", "f: this is a Petri net in PNML"},
+		{shop(t), "<model/>", "f: this is XML (<model>), but only TOML is read"},
+		{shop(t), "<?xml", "f: this is XML, but only TOML is read"},
 	} {
 		if _, err := parse("f", strings.Replace(shop(t), edit.from, edit.to, 1)); err == nil || !strings.HasPrefix(err.Error(), edit.want) {
 			t.Errorf("with %q: got %v, want %s", edit.to, err, edit.want)

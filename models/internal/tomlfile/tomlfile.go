@@ -15,6 +15,9 @@ import (
 // Decode reads text, the contents of the file at path, into a struct. Fields that the file leaves out keep their
 // values. A field's key is its toml tag, or else its name in lower case.
 func Decode[T any](path, text string, to *T) error {
+	if err := refuseXML(path, text); err != nil {
+		return err
+	}
 	for v := range values(text) {
 		if err := fits(reflect.TypeFor[T](), v); err != nil {
 			return fmt.Errorf("%s:%d: %w", path, lineAt(text, v.offset), err)
