@@ -1,11 +1,11 @@
 package queueing
 
 import (
-	"math"
 	"math/rand/v2"
 	"time"
 
 	"github.com/twrun/twrun/engine"
+	"github.com/twrun/twrun/internal/base/portable"
 )
 
 // simulation is a network with its entities, one for each station, and its statistics.
@@ -54,7 +54,7 @@ type task struct {
 }
 
 // uniform draws from [0, 1).
-func (j *job) uniform() float64 { return float64(j.random.Uint64()>>11) / (1 << 53) }
+func (j *job) uniform() float64 { return float64(float64(j.random.Uint64()>>11) / (1 << 53)) }
 
 // demand draws how much service a job needs at a station.
 func (st *station) demand(j *job) float64 {
@@ -65,7 +65,7 @@ func (st *station) demand(j *job) float64 {
 	if st.constant {
 		return mean
 	}
-	return mean * -math.Log(1-j.uniform())
+	return float64(mean * -portable.Log(1-j.uniform()))
 }
 
 // link declares every way that a job can go, so that the engine keeps neighbours together.

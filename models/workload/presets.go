@@ -76,7 +76,7 @@ func alternating(slowFirst bool) []phase {
 
 func (n *node) link(to int, probability float64) {
 	if i := slices.Index(n.to, to); i >= 0 {
-		n.probabilities[i] += probability
+		n.probabilities[i] += float64(probability) // never fused with a caller's product
 		return
 	}
 	n.to, n.probabilities = append(n.to, to), append(n.probabilities, probability)

@@ -2,7 +2,10 @@ package random
 
 import (
 	"math"
+	"math/rand/v2"
 	"testing"
+
+	"github.com/twrun/twrun/internal/base/portable"
 )
 
 // chiSquared bins draws from [0, 1) and fails if they are not uniform at about five standard deviations.
@@ -27,6 +30,17 @@ func TestExpHasTheExponentialDistribution(t *testing.T) {
 	chiSquared(t, func(int) float64 { return -math.Expm1(-s.Exp()) })
 }
 
+func TestTheBoundsOnTheDensityHold(t *testing.T) {
+	for i := uint64(1); i < layers; i++ {
+		for step := range 101 {
+			x := edge[i] - (edge[i]-edge[i+1])*float64(step)/100
+			if y := portable.Exp(-x); underDensity(i, x, y) || !underDensity(i, x, math.Nextafter(y, 0)) {
+				t.Fatalf("in layer %d, the density at %v is misjudged", i, x)
+			}
+		}
+	}
+}
+
 func TestBelowIsUniform(t *testing.T) {
 	s := New(2, 0)
 	const n = 3 << 62 // where taking a remainder would be badly biased
@@ -38,4 +52,19 @@ func TestFirstDrawsOfNeighbouringStreamsAreUniform(t *testing.T) {
 		s := New(uint64(i%1000), uint32(i/1000))
 		return s.Float64()
 	})
+}
+
+// Where math/rand rounds differently, a rare draw differs in its last bits, or takes another word.
+func TestNormalIsThatOfTheStandardLibrary(t *testing.T) {
+	s, differences := New(3, 0), 0
+	var theirs Stream
+	r := rand.New(&theirs)
+	for range 2000000 {
+		if theirs = s; math.Abs(s.Normal()-r.NormFloat64()) > 1e-14 || s != theirs {
+			differences++
+		}
+	}
+	if differences > 1 {
+		t.Errorf("%d draws differ", differences)
+	}
 }
