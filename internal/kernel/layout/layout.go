@@ -7,6 +7,7 @@ package layout
 import (
 	"fmt"
 	"reflect"
+	"slices"
 	"unsafe"
 )
 
@@ -25,6 +26,9 @@ type Container struct {
 }
 
 // Layout describes one type. Fields tagged `twrun:"handle"` are left out of Mask.
+//
+// A state's last field may be tagged `twrun:"derived"`, if it only speeds up the use of the others. It is in Mask and
+// Containers, and so is saved and compared like any field, but the digest is that of a state without it.
 type Layout struct {
 	Type       reflect.Type
 	Words      int
@@ -33,6 +37,13 @@ type Layout struct {
 	Indexes    []Container // the containers that are handles: their owners rebuild them when they find them empty
 	Timers     []uintptr   // the offsets of the structs with any other handle
 	Handles    bool        // it holds a container or a timer, which mean something only to their own entity
+	Digested   Part
+}
+
+// Part is the beginning of a layout's Mask and Containers.
+type Part struct {
+	Mask       []uint64
+	Containers []Container
 }
 
 // Of describes t, or names the field that makes it unfit. Only state may hold handles.
@@ -47,7 +58,11 @@ func Of(t reflect.Type, state bool, maxBytes int) (*Layout, error) {
 	if name == "" {
 		name = "value"
 	}
-	return l, w.walk(t, 0, name)
+	err := w.walk(t, 0, name)
+	if l.Digested.Mask == nil {
+		l.Digested = Part{l.Mask, l.Containers}
+	}
+	return l, err
 }
 
 type walker struct {
@@ -97,6 +112,12 @@ func (w walker) walk(t reflect.Type, offset uintptr, path string) error {
 
 func (w walker) fields(t reflect.Type, offset uintptr, path string) error {
 	for f := range t.Fields() {
+		if f.Tag.Get("twrun") == "derived" {
+			if !w.state || t != w.Type || f.Index[0] != t.NumField()-1 {
+				return fmt.Errorf("%s.%s is tagged as derived, which only the last field of an entity's state can be", path, f.Name)
+			}
+			w.Digested = Part{slices.Clone(w.Mask[:(f.Offset+7)/8]), w.Containers}
+		}
 		var err error
 		switch {
 		case isHandle(f) && isContainer(f.Type):

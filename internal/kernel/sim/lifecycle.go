@@ -134,10 +134,11 @@ func (m *Machine) Finish(horizon event.Key, end float64, failed bool, emit func(
 
 func (m *Machine) hashState(k *Kind, id uint32, h *Header) uint64 {
 	sum := random.Mix(uint64(id), uint64(h.Random))
-	for i, word := range h.Raw(HeaderWords + k.State.Words)[HeaderWords:] {
-		sum = random.Mix(sum, word&k.State.Mask[i])
+	part := &k.State.Digested
+	for i, word := range h.Raw(HeaderWords + len(part.Mask))[HeaderWords:] {
+		sum = random.Mix(sum, word&part.Mask[i])
 	}
-	for _, c := range k.State.Containers {
+	for _, c := range part.Containers {
 		sum = random.Mix(sum, math.MaxUint64)
 		m.Elements(h.State(), c, func(p unsafe.Pointer) {
 			sum = random.Mix(sum, 1)
