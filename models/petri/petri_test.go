@@ -165,6 +165,8 @@ func TestLoopOfImmediateTransitionsIsNamed(t *testing.T) {
 		fault, ok := errors.AsType[*engine.Fault](err)
 		if !ok || fault.Time != 3 || !strings.Contains(fault.Message, `time cannot advance: more than 1000 firings at one instant, the latest of "t1", "t2";`) {
 			t.Errorf("got %v", err)
+		} else if strings.Contains(err.Error(), "\n") {
+			t.Errorf("the message is not alone: %v", err)
 		}
 	}
 }

@@ -163,6 +163,8 @@ func TestFaultsOfARun(t *testing.T) {
 	} {
 		if _, err := engine.Run(t.Context(), Model, Params{Net: save(t, document(body))}, sequential(0)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
+		} else if strings.Contains(err.Error(), "\n") {
+			t.Errorf("the message is not alone: %v", err)
 		}
 	}
 }

@@ -19,12 +19,12 @@ type Fault struct {
 	Time float64
 	// Message is the panic value or the error, as text.
 	Message string
-	// Stack lists the model's own frames, innermost first.
+	// Stack lists the model's own frames, innermost first. It is empty when a built-in model refuses its input.
 	Stack string
 }
 
 func (f *Fault) Error() string {
-	return fmt.Sprintf("%s at time %v: %s\n%s", f.Name, f.Time, f.Message, strings.TrimSuffix(f.Stack, "\n"))
+	return strings.TrimSuffix(fmt.Sprintf("%s at time %v: %s\n%s", f.Name, f.Time, f.Message, f.Stack), "\n")
 }
 
 // Halt is an event that ends the run if it commits.
@@ -90,6 +90,9 @@ func (m *Machine) Catch(value any) {
 	fault := &Fault{Entity: int(m.Entity), Name: m.Model.Describe(m.Entity), Time: m.Now, Stack: stack}
 	if f, ok := value.(failure); ok {
 		fault.Message = f.message
+		if strings.Contains(stack, "\t"+sourceRoot+"models/") { // the user wrote its input, and none of its code
+			fault.Stack = ""
+		}
 	} else {
 		fault.Message = fmt.Sprint("panic: ", value)
 	}
