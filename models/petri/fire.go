@@ -30,6 +30,8 @@ type state struct {
 	Settling  bool    // a settle message is on its way
 	Latest    float64 // the time of the latest firing
 	Burst     int     // the firings at that time
+
+	Watches engine.Slice[interval] `twrun:"derived"` // the trees of the crowded places
 }
 
 type message struct {
@@ -62,6 +64,9 @@ func (s *simulation) start(c *engine.Context, st *state) {
 	st.AlarmTime = math.Inf(1)
 	for _, p := range x.region.places {
 		st.Tokens.Append(c, s.places[p].tokens)
+	}
+	for range x.region.watches {
+		st.Watches.Append(c, always)
 	}
 	for _, r := range x.region.rules {
 		st.Status.Append(c, status{})
@@ -147,6 +152,7 @@ func (x *step) fire(r *rule) {
 		x.export(r, 0)
 	}
 	x.retire(r)
+	x.alert(r)
 	x.apply(r.changes)
 	x.review(r)
 }
@@ -157,8 +163,10 @@ func (x *step) export(r *rule, delay float64) {
 	}
 }
 
-// apply changes the marking in one step, and only then lets the transitions see it.
+// apply changes the marking in one step, and only then lets the transitions see it. They draw their delays
+// in a set order: by the first of the changes that they read, and then as in the net.
 func (x *step) apply(changes []change) {
+	crowded := false
 	for i := range changes {
 		ch := &changes[i]
 		tokens := x.s.Tokens.At(x.c, ch.slot) + ch.tokens
@@ -168,9 +176,14 @@ func (x *step) apply(changes []change) {
 		x.s.Tokens.Set(x.c, ch.slot, tokens)
 	}
 	for i := range changes {
-		for _, r := range changes[i].readers {
-			x.review(r)
+		// What a later change affects takes its turn at an earlier crowded place, which alone would pass it over.
+		if crowded {
+			x.visit(&changes[i], alerting)
 		}
+		crowded = crowded || changes[i].crowd != nil
+	}
+	for i := range changes {
+		x.visit(&changes[i], reviewing)
 	}
 }
 

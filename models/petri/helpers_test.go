@@ -128,5 +128,5 @@ func regionsOf(t testing.TB, s sketch) int {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return len(split(n))
+	return len(split(n, fewReaders))
 }

@@ -36,12 +36,21 @@ type Params struct {
 var Model = engine.Define("petri", "A stochastic Petri net from a PNML or PIPE file", Params{}, build)
 
 func build(b *engine.Builder, p Params) error {
+	s, err := prepare(b, p, fewReaders)
+	if err == nil {
+		s.kind.OnEvent(s.handle)
+	}
+	return err
+}
+
+// prepare builds all of the model but its event handler.
+func prepare(b *engine.Builder, p Params, few int) (*simulation, error) {
 	n, err := load(b, p)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if err := n.check(); err != nil {
-		return err
+		return nil, err
 	}
 	if p.Choice == "weight" {
 		n.preselect()
@@ -54,12 +63,11 @@ func build(b *engine.Builder, p Params) error {
 	end := n.horizon()
 	b.End(end)
 
-	s := &simulation{net: n, regions: split(n), params: p, maxBurst: cmp.Or(p.MaxBurst, 1_000_000)}
+	s := &simulation{net: n, regions: split(n, few), params: p, maxBurst: cmp.Or(p.MaxBurst, 1_000_000)}
 	s.kind = engine.NewKind[state, message](b, "region", len(s.regions))
 	s.kind.OnStart(s.start)
-	s.kind.OnEvent(s.handle)
 	s.measure(b)
-	return s.declare(b, end)
+	return s, s.declare(b, end)
 }
 
 func load(b *engine.Builder, p Params) (*net, error) {

@@ -35,6 +35,9 @@ func (x *step) degree(r *rule) int64 {
 // review brings a rule's servers into line with the marking. Those that stay busy, the oldest, keep their clocks.
 func (x *step) review(r *rule) {
 	degree, st := x.degree(r), x.s.Status.At(x.c, int(r.index))
+	if len(r.watched) > 0 {
+		x.watch(r, degree)
+	}
 	switch {
 	case degree == st.Busy:
 		return

@@ -12,15 +12,17 @@ type region struct {
 	places   []int      // the net's index of each slot of the marking
 	arrivals [][]change // what each firing elsewhere adds to the marking
 	ties     bool       // it has several deterministic transitions, which may be due together
+	watches  int        // the length of state.Watches
 }
 
 // rule is a transition in the terms of its region.
 type rule struct {
 	*transition
-	index      int32 // within the region
-	persistent bool  // nothing but its own firing disables it
-	pooled     bool  // one clock stands for all its servers, since exponential delays have no memory
-	guards     []guard
+	index      int32   // within the region
+	persistent bool    // nothing but its own firing disables it
+	pooled     bool    // one clock stands for all its servers, since exponential delays have no memory
+	guards     []guard // those on crowded places come last, from the least crowded to the most
+	watched    []guard // those last ones
 	changes    []change
 	exports    []export
 
@@ -33,12 +35,15 @@ type rule struct {
 type guard struct {
 	slot        int
 	least, most int64
+	crowd       *crowd // nil unless the place is crowded
+	leaf        int    // in the crowd's tree
 }
 
 type change struct {
 	slot    int
 	tokens  int64
 	readers []*rule
+	crowd   *crowd // nil unless the place is crowded
 }
 
 // export names the arrival that a firing causes in another region. There is one for all the places of that region,
@@ -48,8 +53,8 @@ type export struct {
 	arrival int32
 }
 
-// split cuts a net into as many regions as group allows.
-func split(n *net) []*region {
+// split cuts a net into as many regions as group allows. A place with more than few readers is crowded.
+func split(n *net, few int) []*region {
 	rules, readers := make([]*rule, len(n.transitions)), make([][]int, len(n.places))
 	takers := make([]int, len(n.places)) // how many transitions lower each place's count
 	for i, t := range n.transitions {
@@ -69,7 +74,7 @@ func split(n *net) []*region {
 		})
 		rules[i] = &rule{transition: t, persistent: !threatened, pooled: t.infinite && t.delay.shape == exponential && !t.delay.perToken}
 	}
-	return layOut(n, rules, readers, group(n, rules, readers))
+	return layOut(n, rules, readers, group(n, rules, readers), few)
 }
 
 // group returns the region of each transition. Regions are numbered in the order of their first transitions.
@@ -113,7 +118,7 @@ func group(n *net, rules []*rule, readers [][]int) []int {
 }
 
 // layOut builds the regions. A place that nothing reads is in none: only the statistics follow it.
-func layOut(n *net, rules []*rule, readers [][]int, owners []int) []*region {
+func layOut(n *net, rules []*rule, readers [][]int, owners []int, few int) []*region {
 	regions := make([]*region, slices.Max(owners)+1)
 	for i := range regions {
 		regions[i] = &region{}
@@ -134,6 +139,9 @@ func layOut(n *net, rules []*rule, readers [][]int, owners []int) []*region {
 		if len(list) > 0 {
 			home := regions[owners[list[0]]]
 			unchanged[p].slot, home.places = len(home.places), append(home.places, p)
+			if len(list) > few {
+				unchanged[p].crowd = home.addCrowd(len(list))
+			}
 		}
 	}
 	for i, r := range rules {
@@ -141,7 +149,7 @@ func layOut(n *net, rules []*rule, readers [][]int, owners []int) []*region {
 		for _, a := range r.arcs {
 			ch := unchanged[a.place]
 			if n.reads(a) {
-				r.guards = append(r.guards, guard{ch.slot, a.take, n.most(a)})
+				r.addGuard(ch, a.take, n.most(a))
 			}
 			if ch.tokens = a.give - a.take; ch.tokens == 0 || len(ch.readers) == 0 {
 				continue
@@ -158,6 +166,7 @@ func layOut(n *net, rules []*rule, readers [][]int, owners []int) []*region {
 			}
 			there.arrivals[arrivals[to]] = append(there.arrivals[arrivals[to]], ch)
 		}
+		r.sortGuards()
 	}
 	return regions
 }
