@@ -10,10 +10,10 @@ import (
 	"github.com/twrun/twrun/engine"
 )
 
-// withFew is the model with its own bound on the readers of a place that is not crowded. It calls after after each event.
-func withFew(few int, after func(*step)) *engine.Model[Params] {
+// withCrowds is the model with its own bound on the readers of a place that is not crowded. It calls after after each event.
+func withCrowds(bound int, after func(*step)) *engine.Model[Params] {
 	return engine.Define("petri", "", Params{}, func(b *engine.Builder, p Params) error {
-		s, err := prepare(b, p, few)
+		s, err := prepare(b, p, bound)
 		if err != nil {
 			return err
 		}
@@ -76,15 +76,15 @@ func TestCrowdsChangeNoEvent(t *testing.T) {
 	r, events := rand.New(rand.NewPCG(1, 2)), uint64(0)
 	for i := range 60 {
 		p, want := Params{Net: save(t, tangle(r, 20+i).pnml())}, ""
-		for _, few := range []int{math.MaxInt, 0, 5 + i/4} {
-			result, err := engine.Run(t.Context(), withFew(few, func(*step) {}), p, sequential(40))
+		for _, bound := range []int{math.MaxInt, 0, 5 + i/4} {
+			result, err := engine.Run(t.Context(), withCrowds(bound, func(*step) {}), p, sequential(40))
 			if err != nil {
 				t.Fatal(err)
 			}
 			if events += result.Committed; want == "" {
 				want = result.Digest
 			} else if result.Digest != want {
-				t.Fatalf("net %d has another digest when more than %d readers are a crowd", i, few)
+				t.Fatalf("net %d has another digest when more than %d readers are a crowd", i, bound)
 			}
 		}
 	}
@@ -115,7 +115,7 @@ func TestCrowdsAreRolledBack(t *testing.T) {
 func TestOnlyAffectedReadersAreVisited(t *testing.T) {
 	for _, c := range []struct{ jobs, locks, want int }{{4, 1, 4}, {200, 1000, 0}} {
 		most := 0
-		model := withFew(fewReaders, func(x *step) {
+		model := withCrowds(fewReaders, func(x *step) {
 			if x.c.Index() > 0 {
 				return
 			}

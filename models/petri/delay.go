@@ -86,7 +86,7 @@ func (d *delay) least() float64 {
 // typical returns the order of size of a delay.
 func (d *delay) typical() float64 {
 	if d.shape == gamma {
-		return max(d.shift, 0) + d.scale*d.a
+		return max(d.shift, 0) + float64(d.scale*d.a)
 	}
 	return max(d.shift, 0) + d.scale
 }

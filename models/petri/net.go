@@ -14,6 +14,7 @@ type net struct {
 	places      []place
 	transitions []transition
 	notes       []string
+	routed      bool // its tool chooses a token's way before any delay starts
 }
 
 type place struct {
@@ -30,6 +31,7 @@ type transition struct {
 	infinite bool // it has a server for each set of tokens that enables it
 	weight   float64
 	priority int64
+	unranked bool // the file gives it no priority
 	arcs     []arc
 	shown    []arc // if not nil, the statistics follow these and not arcs
 	hidden   bool  // it is not in the file, nor in the results
@@ -128,13 +130,18 @@ func (n *net) horizon() float64 {
 			slowest, rates = max(slowest, mean), rates+servers/mean
 		}
 	}
-	const rounding = 1e-9 // of the logarithm of a power of ten
-	return math.Pow10(int(math.Floor(math.Log10(min(1e4*slowest, 1e7/rates, 1e100)) + rounding)))
+	const rounding = 1 + math.Ln10*1e-9 // lets what is meant as a power of ten count as one
+	longest, exponent := min(1e4*slowest, 1e7/rates, 1e100)*rounding, 100
+	for math.Pow10(exponent) > longest { // a logarithm's last bit would depend on the processor
+		exponent--
+	}
+	return math.Pow10(exponent)
 }
+
+const few = 8
 
 // some lists the first few items of a list that may be long.
 func some(items []string) string {
-	const few = 8
 	if len(items) > few {
 		return fmt.Sprintf("%s and %d more", strings.Join(items[:few], ", "), len(items)-few)
 	}

@@ -18,7 +18,7 @@ type Params struct {
 	Net     string "help:\"a PNML or PIPE `file` (default the built-in net of two places)\""
 	NetID   string "help:\"the `id` of the net to run, if the file has several\""
 	Dialect string `oneof:"pm4py,prom" help:"the tool whose meaning the file's distribution parameters have"`
-	Choice  string `oneof:"race,weight" help:"how timed transitions compete for tokens (default race, or weight with --dialect pm4py)"`
+	Choice  string `oneof:"race,weight" help:"how timed transitions compete for tokens (default race, or weight with --dialect pm4py or a timed net of WoPeD)"`
 	Server  string `oneof:"single,infinite" help:"for timed transitions that do not say (default single in a file, infinite in the built-in net)"`
 
 	Case        string `oneof:"DD,SD,DS,SS" help:"built-in net: a case of the PADOC paper's Table 2, with T1 and T2 deterministic or stochastic"`
@@ -44,7 +44,7 @@ func build(b *engine.Builder, p Params) error {
 }
 
 // prepare builds all of the model but its event handler.
-func prepare(b *engine.Builder, p Params, few int) (*simulation, error) {
+func prepare(b *engine.Builder, p Params, crowdAbove int) (*simulation, error) {
 	n, err := load(b, p)
 	if err != nil {
 		return nil, err
@@ -52,18 +52,29 @@ func prepare(b *engine.Builder, p Params, few int) (*simulation, error) {
 	if err := n.check(); err != nil {
 		return nil, err
 	}
-	if p.Choice == "weight" {
+	switch {
+	case p.Choice == "weight":
 		n.preselect()
-	} else if p.Choice == "" && p.Dialect == "pm4py" && n.preselect() {
-		b.Notef("weights alone settle conflicts, as in pm4py's simulator; with --choice race, immediate transitions go first and timed ones race")
+	case p.Choice == "" && p.Dialect == "pm4py":
+		if n.preselect() {
+			b.Notef("weights alone settle conflicts, as in pm4py's simulator; with --choice race, immediate transitions go first and timed ones race")
+		}
+	case p.Choice == "" && n.routed:
+		if n.preselect() {
+			b.Notef("probabilities alone settle conflicts, as in WoPeD's simulator; with --choice race, immediate transitions go first and timed ones race")
+		}
+	case n.routed:
+		b.Notef("with --choice race, WoPeD's probabilities decide only among immediate transitions")
 	}
+	regions := split(n, crowdAbove)
+	n.notePriorities(regions)
 	for _, note := range n.notes {
 		b.Notef("%s", note)
 	}
 	end := n.horizon()
 	b.End(end)
 
-	s := &simulation{net: n, regions: split(n, few), params: p, maxBurst: cmp.Or(p.MaxBurst, 1_000_000)}
+	s := &simulation{net: n, regions: regions, params: p, maxBurst: cmp.Or(p.MaxBurst, 1_000_000)}
 	s.kind = engine.NewKind[state, message](b, "region", len(s.regions))
 	s.kind.OnStart(s.start)
 	s.measure(b)

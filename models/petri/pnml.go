@@ -17,11 +17,16 @@ type reader struct {
 	elements    map[string][]*element // the objects of every page, by element name
 	nodes       map[string]*node      // by id
 	joined      map[[2]int]int        // for a transition and a place, the index of their arc
-	definitions map[string]string     // PIPE's named rates
+	definitions map[string]string     // PIPE's named rates, and TAPAAL's constants
 	colour      string                // the one kind of PIPE token in use
-	rateless    []string              // transitions
-	unknown     []string              // elements that were ignored
-	ignored     map[string]bool       // their names
+	delays      map[*element]delay    // of transitions, from a tool's own labels
+	weights     map[*element]float64  // likewise
+
+	// For the notes:
+	rateless, weightless, subprocesses []string        // transitions
+	unknown                            []string        // what was ignored, and where first
+	ignored                            map[string]bool // the same, without the lines
+	partial                            bool            // something was ignored that may bear on timing
 }
 
 // node is a place or a transition, or a reference to one.
@@ -36,16 +41,32 @@ func read(text string, p Params) (*net, error) {
 	r := &reader{
 		net: &net{source: p.Net}, params: p, elements: map[string][]*element{}, nodes: map[string]*node{},
 		joined: map[[2]int]int{}, definitions: map[string]string{}, ignored: map[string]bool{},
+		delays: map[*element]delay{}, weights: map[*element]float64{},
 	}
 	document, err := r.parse(text)
 	if err != nil {
+		return nil, r.refuseText(text, err)
+	}
+	if err := r.refuseForeign(document); err != nil {
 		return nil, err
 	}
-	top, err := r.chooseNet(document)
+	root, nets := r.findNets(document)
+	if len(nets) == 0 {
+		return nil, r.refuseText(text, r.errorf(1, "there is no <net> in a <pnml>: this is not a PNML or PIPE file"))
+	}
+	top, err := r.chooseNet(root, nets)
 	if err != nil {
 		return nil, err
 	}
+	if isTAPAAL(top) {
+		if err := r.translateTAPAAL(root, top); err != nil {
+			return nil, err
+		}
+	}
 	if err := r.collect(top); err != nil {
+		return nil, err
+	}
+	if err := r.readWoPeD(); err != nil {
 		return nil, err
 	}
 	// A node may be used before it is defined, so each kind of object waits for those that it refers to.
@@ -69,26 +90,30 @@ func read(text string, p Params) (*net, error) {
 	return r.net, nil
 }
 
-// findNets looks in <pnml>, and in the <module> that ProM may put around a net.
-func findNets(e *element) (nets []*element) {
+// findNets looks in <pnml>, and in the <module> that ProM may put around a net. The root is what holds the last net.
+func (r *reader) findNets(e *element) (root *element, nets []*element) {
 	for _, c := range e.children {
-		switch c.name {
-		case "net":
-			nets = append(nets, c)
-		case "pnml", "module":
-			nets = append(nets, findNets(c)...)
+		switch {
+		case c.name == "net":
+			root, nets = e, append(nets, c)
+		case c.name == "pnml" || c.name == "module":
+			inner, more := r.findNets(c)
+			root, nets = cmp.Or(inner, root), append(nets, more...)
+		case c.name == "toolspecific":
+			r.vetBlock(c)
+		case !rootWords.knows(c.name):
+			r.ignore("<"+c.name+">", c.line)
 		}
 	}
-	return nets
+	return root, nets
 }
 
-func (r *reader) chooseNet(document *element) (*element, error) {
-	nets := findNets(document)
-	if len(nets) == 0 {
-		if document.child("workspaceElements") != nil {
-			return nil, r.coloured(1, "a file of CPN Tools")
-		}
-		return nil, r.errorf(1, "there is no <net> in a <pnml>: this is not a PNML or PIPE file")
+func (r *reader) chooseNet(root *element, nets []*element) (*element, error) {
+	components := len(nets) > 1 && slices.ContainsFunc(nets, isTAPAAL)
+	if components && r.params.NetID == "" {
+		return r.joinComponents(root, nets), nil
+	} else if components {
+		r.notef(0, "only the component %q runs, without the others' use of what they share: leave out --net-id to run them together", r.params.NetID)
 	}
 	var ids []string
 	for _, e := range nets {
@@ -113,6 +138,7 @@ func (r *reader) chooseNet(document *element) (*element, error) {
 
 // collect gathers the objects of a net or a page, and of the pages within.
 func (r *reader) collect(page *element) error {
+	r.expandSubprocesses(page)
 	if err := r.vetNames(page, pageWords); err != nil {
 		return err
 	}
@@ -153,6 +179,12 @@ func (r *reader) readDefinition(e *element) error {
 	return nil
 }
 
+// defined replaces the name of a definition with its value.
+func (r *reader) defined(l label) label {
+	l.text = cmp.Or(r.definitions[l.text], l.text)
+	return l
+}
+
 func (r *reader) readPlace(e *element) (err error) {
 	if err := r.vetLabels(e, placeWords); err != nil {
 		return err
@@ -161,8 +193,11 @@ func (r *reader) readPlace(e *element) (err error) {
 	if p.tokens, err = r.tokens(e.label("initialMarking"), 0); err != nil {
 		return err
 	}
-	if p.capacity, err = r.whole(e.label("capacity"), 0); err != nil {
+	if p.capacity, err = r.tokens(e.label("capacity"), 0); err != nil {
 		return err
+	}
+	if l := e.label("capacity"); p.capacity == 0 && strings.Contains(l.text, ",") { // only Storm writes it so
+		r.ignore("a <capacity> of 0", l.line)
 	}
 	if p.capacity > 0 && p.tokens > p.capacity {
 		return r.errorf(e.line, "place %q starts with %d tokens, but its capacity is %d", p.id, p.tokens, p.capacity)
@@ -255,7 +290,7 @@ func either(first, second label) label {
 	return second
 }
 
-// tokens reads a number of tokens. PIPE writes one for each colour, as in Default,1,Red,0.
+// tokens reads a number of tokens. PIPE writes one for each colour, as in Default,1,Red,0, and Storm writes Default,1.
 func (r *reader) tokens(l label, missing int64) (int64, error) {
 	parts := strings.Split(l.text, ",")
 	if _, err := strconv.ParseFloat(strings.TrimSpace(parts[0]), 64); err == nil || len(parts)%2 == 1 {
@@ -300,25 +335,5 @@ func hint(text string) string {
 		return "; write numbers without commas, and with a decimal point if any"
 	default:
 		return ""
-	}
-}
-
-func (r *reader) addNotes(top *element) {
-	note := func(line int, format string, args ...any) {
-		r.notes = append(r.notes, r.errorf(line, format, args...).Error())
-	}
-	if len(r.rateless) == len(r.transitions) {
-		note(0, "the net has no rates, so every transition is exponential with rate 1")
-	} else if len(r.rateless) > 0 {
-		note(0, "these transitions have no rate, so they are exponential with rate 1: %s", some(r.rateless))
-	}
-	if len(r.unknown) > 0 {
-		note(0, "these elements are not understood, and were ignored: %s", some(r.unknown))
-	}
-	for _, property := range properties(top) {
-		policy := property.content("")
-		if property.attribute("key") == "executionPolicy" && policy.text != "race (enabling memory)" {
-			note(policy.line, "the execution policy %q is not supported: transitions have enabling memory, and compete as --choice says", policy.text)
-		}
 	}
 }

@@ -141,6 +141,11 @@ var faults = map[string]string{
 	`needs 2 in place "p", which holds`: document(pt + `<arc source="p" target="t"/><arc source="p" target="t"/>`),
 	`is inhibited by place "p"`:         document(pt + `<arc source="p" target="t" type="inhibitor"/>`),
 	`would overfill place "p"`:          document(`<place id="p" capacity="1"/><transition id="t"/><arc source="t" target="p" weight="2"/>`),
+	`distribution is "geometric"`:       document(`<place id="p" invariant="&lt; inf"/><transition id="t" distribution="geometric" p="0.5"/>`),
+	`uniform takes "a;b"`:               document(`<place id="p" invariant="&lt; inf"/><transition id="t" distribution="uniform" a="3" b="1"/>`),
+	`timeUnit is "7"`:                   document(wopedTask("t", 1, 7, "")),
+	`time is "-1"`:                      document(wopedTask("t", -1, 1, "")),
+	`probability is "90"`:               document(pt + wopedArc("p", "t", 90)),
 	"every transition is immediate":     document(`<transition id="t" timed="false"/>`),
 }
 
@@ -221,7 +226,7 @@ func TestPublicFiles(t *testing.T) {
 
 // FuzzRead checks that any text is either refused with a line, or is a net that runs without a panic.
 func FuzzRead(f *testing.F) {
-	paths, _ := filepath.Glob("testdata/*ml") // the pattern is valid
+	paths, _ := filepath.Glob("testdata/*.*") // the pattern is valid
 	for _, path := range paths {
 		text, err := os.ReadFile(path)
 		if err != nil {

@@ -16,7 +16,7 @@ func (n *net) preselect() bool {
 	}
 	for i := range count {
 		t := &n.transitions[i]
-		t.priority = 0
+		t.priority, t.unranked = 0, false
 		if t.delay.shape == immediate || !slices.ContainsFunc(t.arcs, func(a arc) bool { return a.take > 0 && users[a.place] > 1 }) {
 			continue
 		}

@@ -53,8 +53,8 @@ type export struct {
 	arrival int32
 }
 
-// split cuts a net into as many regions as group allows. A place with more than few readers is crowded.
-func split(n *net, few int) []*region {
+// split cuts a net into as many regions as group allows. A place with more than crowdAbove readers is crowded.
+func split(n *net, crowdAbove int) []*region {
 	rules, readers := make([]*rule, len(n.transitions)), make([][]int, len(n.places))
 	takers := make([]int, len(n.places)) // how many transitions lower each place's count
 	for i, t := range n.transitions {
@@ -74,7 +74,7 @@ func split(n *net, few int) []*region {
 		})
 		rules[i] = &rule{transition: t, persistent: !threatened, pooled: t.infinite && t.delay.shape == exponential && !t.delay.perToken}
 	}
-	return layOut(n, rules, readers, group(n, rules, readers), few)
+	return layOut(n, rules, readers, group(n, rules, readers), crowdAbove)
 }
 
 // group returns the region of each transition. Regions are numbered in the order of their first transitions.
@@ -118,7 +118,7 @@ func group(n *net, rules []*rule, readers [][]int) []int {
 }
 
 // layOut builds the regions. A place that nothing reads is in none: only the statistics follow it.
-func layOut(n *net, rules []*rule, readers [][]int, owners []int, few int) []*region {
+func layOut(n *net, rules []*rule, readers [][]int, owners []int, crowdAbove int) []*region {
 	regions := make([]*region, slices.Max(owners)+1)
 	for i := range regions {
 		regions[i] = &region{}
@@ -139,7 +139,7 @@ func layOut(n *net, rules []*rule, readers [][]int, owners []int, few int) []*re
 		if len(list) > 0 {
 			home := regions[owners[list[0]]]
 			unchanged[p].slot, home.places = len(home.places), append(home.places, p)
-			if len(list) > few {
+			if len(list) > crowdAbove {
 				unchanged[p].crowd = home.addCrowd(len(list))
 			}
 		}

@@ -8,7 +8,8 @@ import (
 	"strings"
 )
 
-// readTransition reads a transition's timing: PIPE's labels, and over them the block of pm4py and ProM.
+// readTransition reads a transition's timing: that of TAPAAL or WoPeD, over it PIPE's labels, and over them
+// the block of pm4py and ProM.
 func (r *reader) readTransition(e *element) error {
 	if err := r.vetLabels(e, transitionWords); err != nil {
 		return err
@@ -22,13 +23,18 @@ func (r *reader) readTransition(e *element) error {
 	if err != nil {
 		return err
 	}
-	rate, weight := e.label("rate"), block["weight"]
-	rate.text = cmp.Or(r.definitions[rate.text], rate.text)
+	rate, weight := r.defined(e.label("rate")), block["weight"]
+	own, hasOwn := r.delays[e]
 	switch {
 	case block["distributionType"].text+block["distributionParameters"].text != "":
 		t.delay, err = r.distribution(e, block["distributionType"], block["distributionParameters"])
 	case !timed:
 		weight = either(weight, rate) // PIPE keeps an immediate transition's weight as its rate
+		if x, err := r.number(rate, 0); err == nil && x == 0 {
+			r.weightless = append(r.weightless, strconv.Quote(t.id))
+		}
+	case hasOwn && rate.text == "":
+		t.delay = own
 	default:
 		if rate.text == "" {
 			r.rateless = append(r.rateless, strconv.Quote(t.id))
@@ -43,7 +49,12 @@ func (r *reader) readTransition(e *element) error {
 	if t.weight, err = r.number(weight, 0); err != nil {
 		return err
 	}
-	if t.priority, err = r.whole(either(block["priority"], e.label("priority")), 1); err != nil {
+	if own, ok := r.weights[e]; ok && weight.text == "" {
+		t.weight = own
+	}
+	priority := either(block["priority"], e.label("priority"))
+	t.unranked = priority.text == ""
+	if t.priority, err = r.whole(priority, 1); err != nil {
 		return err
 	}
 	if t.infinite, err = r.boolean(e.label("infiniteServer"), r.params.Server == "infinite"); err != nil {
@@ -54,21 +65,11 @@ func (r *reader) readTransition(e *element) error {
 	return nil
 }
 
-// properties returns the children of an element's StochasticPetriNet blocks.
-func properties(e *element) (found []*element) {
-	for _, c := range e.children {
-		if c.name == "toolspecific" && strings.EqualFold(c.attribute("tool"), "StochasticPetriNet") {
-			found = append(found, c.children...)
-		}
-	}
-	return found
-}
-
 var propertyKeys = []string{"distributionType", "distributionParameters", "priority", "weight", "invisible", "trainingData"}
 
 func (r *reader) readBlock(e *element) (map[string]label, error) {
 	block := map[string]label{}
-	for _, property := range properties(e) {
+	for _, property := range e.tool("StochasticPetriNet") {
 		key := property.attribute("key")
 		if property.name != "property" || !slices.Contains(propertyKeys, key) {
 			return nil, r.errorf(property.line, "<%s key=%q> is unknown: a transition has <property> with the keys %s", property.name, key, some(propertyKeys))
@@ -127,11 +128,17 @@ func (r *reader) distribution(e *element, kind, parameters label) (delay, error)
 				"add --dialect pm4py or --dialect prom", name, byTool["pm4py"].parameters, byTool["prom"].parameters)
 		}
 	}
+	if len(byTool) > 1 {
+		name += " under --dialect " + r.params.Dialect
+	}
+	parameters.line = cmp.Or(parameters.line, kind.line)
+	return r.fit(name, meaning, parameters)
+}
+
+// fit returns the delay that a distribution's parameters describe.
+func (r *reader) fit(name string, meaning reading, parameters label) (delay, error) {
 	refuse := func(problem string) (delay, error) {
-		if len(byTool) > 1 {
-			name += " under --dialect " + r.params.Dialect
-		}
-		return delay{}, r.errorf(cmp.Or(parameters.line, kind.line), "%s takes %q, but %q %s", name, meaning.parameters, parameters.text, problem)
+		return delay{}, r.errorf(parameters.line, "%s takes %q, but %q %s", name, meaning.parameters, parameters.text, problem)
 	}
 	var numbers []float64
 	for part := range strings.SplitSeq(strings.TrimSuffix(parameters.text, ";"), ";") {

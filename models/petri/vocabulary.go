@@ -13,6 +13,7 @@ type vocabulary struct {
 }
 
 var (
+	rootWords = vocabulary{nil, []string{"finalmarkings", "declaration", "feature", "constant", "shared-place", "shared-transition", "query", "k-bound"}}
 	pageWords = vocabulary{
 		[]string{"page", "place", "transition", "arc", "referencePlace", "referenceTransition", "definition"},
 		[]string{"type", "token", "labels", "stategroup", "finalmarkings"},
@@ -23,14 +24,37 @@ var (
 
 	harmlessAnywhere = []string{"id", "name", "toolspecific", "tagged"}
 	colouredLabels   = []string{"hlinitialMarking", "hlinscription", "condition", "declaration"}
+
+	// harmlessAttributes are mostly TAPAAL's drawing.
+	harmlessAttributes = []string{
+		"xmlns", "active", "invisible", "x", "y", "angle", "displayName",
+		"positionX", "positionY", "nameOffsetX", "nameOffsetY", "markingOffsetX", "markingOffsetY",
+	}
+
+	// harmlessTools write blocks that never affect a run.
+	harmlessTools = []string{"org.pnml.tool", "org.pnml.tools.epnk.diagraminfo", "nupn", "greatspn-tags"}
+
+	// toolWords are what the blocks of other tools may hold, whether it is read or harmless.
+	toolWords = map[string][]string{
+		"stochasticpetrinet": {"property"},
+		"prom":               {"logevent"},
+		"woped": {
+			"time", "timeUnit", "probability", "operator", "subprocess", "resources", "simulations", "partnerLinks", "variables",
+			"orientation", "route", "displayProbabilityOn", "displayProbabilityPosition", "bounds", "scale", "verticalLayout",
+			"treeWidth", "treeWidthRight", "treeHeightOverview", "treePanelVisible", "overviewPanelVisible",
+		},
+	}
 )
 
 // vetNames refuses a name that looks like a slip for a meaningful one. Tools add labels of their own, so any other
-// unknown child is only noted.
+// unknown name is only noted.
 func (r *reader) vetNames(e *element, words vocabulary) error {
 	for _, a := range e.attributes {
 		if meant := words.meant(a.Name.Local); meant != "" {
 			return r.errorf(e.line, "<%s> has no attribute %s: did you mean %s?", e.name, a.Name.Local, meant)
+		}
+		if name := a.Name.Local; a.Name.Space == "" && a.Value != "" && !words.knows(name) && !slices.Contains(harmlessAttributes, name) {
+			r.ignore("the attribute "+name, e.line)
 		}
 	}
 	for _, c := range e.children {
@@ -39,15 +63,32 @@ func (r *reader) vetNames(e *element, words vocabulary) error {
 			return r.coloured(c.line, "it has <"+c.name+">")
 		case meant != "":
 			return r.errorf(c.line, "<%s> has no element <%s>: did you mean <%s>?", e.name, c.name, meant)
+		case c.name == "toolspecific":
+			r.vetBlock(c)
 		case words.knows(c.name):
 		case c.attribute("source") != "":
 			return r.errorf(c.line, "<%s> is a kind of arc that is not supported: write it as <arc>", c.name)
-		case !r.ignored[c.name]:
-			r.ignored[c.name] = true
-			r.unknown = append(r.unknown, fmt.Sprintf("<%s> (line %d)", c.name, c.line))
+		default:
+			r.ignore("<"+c.name+">", c.line)
 		}
 	}
 	return nil
+}
+
+// vetBlock notes what is not read of a <toolspecific>.
+func (r *reader) vetBlock(block *element) {
+	tool := block.attribute("tool")
+	words, known := toolWords[strings.ToLower(tool)]
+	switch {
+	case known:
+		for _, c := range block.children {
+			if !slices.Contains(words, c.name) {
+				r.ignore(tool+"'s <"+c.name+">", c.line)
+			}
+		}
+	case !slices.Contains(harmlessTools, strings.ToLower(tool)):
+		r.ignore(fmt.Sprintf("<toolspecific tool=%q>", tool), block.line)
+	}
 }
 
 // vetLabels is vetNames for a place, transition or arc. Each of its labels must also hold one value that can be found.

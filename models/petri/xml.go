@@ -4,6 +4,7 @@ import (
 	"encoding/xml"
 	"errors"
 	"io"
+	"slices"
 	"strings"
 )
 
@@ -71,6 +72,36 @@ func (e *element) child(name string) *element {
 		}
 	}
 	return nil
+}
+
+// blocks returns an element's <toolspecific> children for one tool.
+func (e *element) blocks(tool string) (found []*element) {
+	for _, c := range e.children {
+		if c.name == "toolspecific" && strings.EqualFold(c.attribute("tool"), tool) {
+			found = append(found, c)
+		}
+	}
+	return found
+}
+
+// tool returns what those blocks hold.
+func (e *element) tool(name string) (found []*element) {
+	for _, block := range e.blocks(name) {
+		found = append(found, block.children...)
+	}
+	return found
+}
+
+// drop removes the attributes and the children of these names.
+func (e *element) drop(names ...string) {
+	e.attributes = slices.DeleteFunc(e.attributes, func(a xml.Attr) bool { return slices.Contains(names, a.Name.Local) })
+	e.children = slices.DeleteFunc(e.children, func(c *element) bool { return slices.Contains(names, c.name) })
+}
+
+// set replaces a label.
+func (e *element) set(name, value string) {
+	e.drop(name)
+	e.attributes = append(e.attributes, xml.Attr{Name: xml.Name{Local: name}, Value: value})
 }
 
 // label is a value in a file. Its text is "" if it is missing or empty.
