@@ -27,6 +27,7 @@ type delay struct {
 	a, b         float64
 	list         []float64 // if not nil, these are the delays, and there are no more
 	perToken     bool      // an exponential infinite server keeps a clock for each token, though one would do
+	clamped      bool      // a negative delay counts as 0, and is not drawn again
 }
 
 // The range of a delay's parameters, within which sums of times and of rates stay finite.
@@ -50,6 +51,8 @@ func (d *delay) draw(c *engine.Context) (float64, bool) {
 		// The conversion rules out a fused multiply-add, which only some processors have.
 		if time := d.shift + float64(d.scale*d.standard(c)); time >= 0 {
 			return min(time, math.MaxFloat64/2), true
+		} else if d.clamped {
+			return 0, true
 		}
 	}
 	return 0, false

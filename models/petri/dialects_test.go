@@ -83,6 +83,7 @@ func TestForeignFormatsAreNamed(t *testing.T) {
 		"|0|\n|\nf 0 2":                                              "GreatSPN",
 		"net a\ntr t [1,2] p -> q\npr t < u":                         "Tina",
 		`{"jani-version": 1}`:                                        "JSON",
+		" \n":                                                        "the file is empty",
 		`<html/>`:                                                    "not a PNML or PIPE file",
 	} {
 		if _, err := engine.Run(t.Context(), Model, Params{Net: save(t, text)}, sequential(1)); !errors.Is(err, engine.ErrInput) || !strings.Contains(err.Error(), want) {
@@ -111,6 +112,7 @@ func TestTAPAALDelays(t *testing.T) {
 		`distribution="constant" value="2.0"`:    2,
 		`distribution="uniform" a="2.0" b="6.0"`: 4,
 		`distribution="normal" mean="9.0" stddev="1.0"`:           9,
+		`distribution="uniform" a="-1.0" b="7.0"`:                 3.5 * 7 / 8,
 		`distribution="erlang" shape="3.0" scale="2.0"`:           6,
 		`distribution="log normal" logMean="1.0" logStddev="0.5"`: math.Exp(1.125),
 	} {

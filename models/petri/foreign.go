@@ -44,9 +44,9 @@ func (r *reader) refuseText(text string, otherwise error) error {
 		} else if first[0] == '{' {
 			return r.foreign(1, "JSON or another text format", "")
 		}
-		break
+		return otherwise
 	}
-	return otherwise
+	return r.errorf(1, "the file is empty")
 }
 
 func (r *reader) foreign(line int, format, advice string) error {

@@ -144,8 +144,13 @@ func (r *reader) translateTransition(e *element, stochastic bool) (err error) {
 	case !known:
 		return r.errorf(e.line, "the distribution is %q, but must be constant, exponential, uniform, normal, log normal, gamma or erlang", name)
 	default:
-		r.delays[e], err = r.fit(name, meaning, label{text: strings.Join(values, ";"), line: e.line})
+		d, err := r.fit(name, meaning, label{text: strings.Join(values, ";"), line: e.line})
+		if err != nil {
+			return err
+		}
+		d.clamped = true
+		r.delays[e] = d
 	}
 	e.drop("weight", "distribution", "urgent", "firingMode", "player") // the last two choose among ages, and sides in a game
-	return err
+	return nil
 }
