@@ -23,12 +23,14 @@ import (
 	"github.com/twrun/twrun/internal/cli"
 )
 
-// The test binary plays two more parts, by the name that it is started under: twrun, and a modeller's program.
+// The test binary plays more parts, by the name that it is started under: twrun, and modellers' programs.
 func TestMain(m *testing.M) {
 	// A Slurm task is started by the binary's real name, and must not run the tests, which would start more tasks.
 	switch name := filepath.Base(os.Args[0]); {
 	case name == "ring":
 		engine.Main(ring)
+	case name == "scales":
+		engine.Main(scales)
 	case name == "twrun", slices.Contains(os.Args, sweep.TaskCommand):
 		root := &cobra.Command{Use: "twrun"}
 		root.AddCommand(ReportCommand(), SweepCommand(func(model string) ([]string, error) {
@@ -109,7 +111,13 @@ var ring = engine.Define("ring", "A model for tests", ringParams{Size: 16, Label
 	return nil
 })
 
-// desk is a directory with both programs in it.
+// scales has a flag of its own with the name of one of the engine's.
+var scales = engine.Define("scales", "A model for tests", struct{ Balance int }{}, func(b *engine.Builder, p struct{ Balance int }) error {
+	engine.NewKind[int, struct{}](b, "pan", 2).OnStart(func(_ *engine.Context, state *int) { *state = p.Balance })
+	return nil
+})
+
+// desk is a directory with the programs in it.
 type desk struct {
 	*testing.T
 	dir string
@@ -119,7 +127,7 @@ func newDesk(t *testing.T) desk {
 	t.Parallel()
 	d := desk{t, t.TempDir()}
 	self, err := os.Executable()
-	d.must(errors.Join(err, os.Symlink(self, d.path("twrun")), os.Symlink(self, d.path("ring"))))
+	d.must(errors.Join(err, os.Symlink(self, d.path("twrun")), os.Symlink(self, d.path("ring")), os.Symlink(self, d.path("scales"))))
 	return d
 }
 

@@ -27,9 +27,9 @@ func (s study) title(text string) string {
 	return marked(sweep.Printable(s.Model)+": "+text, s.allSimulated())
 }
 
-// parallel returns the configurations that have LPs, and at least one run with a result.
+// parallel returns the configurations that have a fixed number of LPs, and at least one run with a result.
 func (s study) parallel() []*sweep.Group {
-	return slices.DeleteFunc(slices.Clone(s.Groups), func(g *sweep.Group) bool { return g.Typical == nil || g.Protocol == protocol.Sequential })
+	return slices.DeleteFunc(slices.Clone(s.Groups), func(g *sweep.Group) bool { return g.Typical == nil || g.Auto || g.Protocol == protocol.Sequential })
 }
 
 // growing lists the flags that change with the number of LPs.
@@ -112,6 +112,14 @@ func (s study) scaling() []figure {
 			whole, func(g *sweep.Group) sweep.Spread { return g.WeakEfficiency }, 100))
 }
 
+// kind names a configuration's colour among the event rates.
+func kind(g *sweep.Group) string {
+	if g.Auto {
+		return "auto"
+	}
+	return g.Protocol
+}
+
 // rates plots the event rate of each configuration, coloured by protocol.
 func (s study) rates() []figure {
 	groups := slices.DeleteFunc(slices.Clone(s.Groups), func(g *sweep.Group) bool { return !g.Rate.Median.Exists() })
@@ -120,8 +128,8 @@ func (s study) rates() []figure {
 	}
 	c := chart.Bars{Frame: chart.Frame{Title: s.title("event rate by protocol"), X: "committed events per second"}}
 	for _, g := range slices.Concat(s.parallel(), groups) { // sequential last, to keep the colours of the other plots
-		if !slices.Contains(c.Kinds, g.Protocol) {
-			c.Kinds = append(c.Kinds, g.Protocol)
+		if !slices.Contains(c.Kinds, kind(g)) {
+			c.Kinds = append(c.Kinds, kind(g))
 		}
 	}
 	var caption string
@@ -132,9 +140,9 @@ func (s study) rates() []figure {
 		caption = fmt.Sprintf("Only each protocol's %d fastest configurations are shown.", each)
 	}
 	for _, g := range groups {
-		if shown[g.Protocol]++; shown[g.Protocol] <= each {
+		if shown[kind(g)]++; shown[kind(g)] <= each {
 			parts := make([]float64, len(c.Kinds))
-			parts[slices.Index(c.Kinds, g.Protocol)] = float64(g.Rate.Median)
+			parts[slices.Index(c.Kinds, kind(g))] = float64(g.Rate.Median)
 			c.Bars = append(c.Bars, chart.Bar{Label: s.name(g), Parts: parts, Low: float64(g.Rate.Min), High: float64(g.Rate.Max)})
 		}
 	}
@@ -199,7 +207,7 @@ func magnitude(value sweep.Word) float64 {
 
 // lpTimes shows where the time went in the configurations with the most LPs: of many, from the fastest to the slowest.
 func (s study) lpTimes() (figures []figure) {
-	groups := s.parallel()
+	groups := slices.DeleteFunc(s.parallel(), func(g *sweep.Group) bool { return !g.Typical.Result.OneLeg() })
 	slices.SortStableFunc(groups, func(a, b *sweep.Group) int { return cmp.Or(b.LPs-a.LPs, cmp.Compare(b.Rate.Median, a.Rate.Median)) })
 	groups = slices.DeleteFunc(slices.Clone(groups), func(g *sweep.Group) bool { return g.LPs < groups[0].LPs })
 	for i, n := 0, min(len(groups), mostCharts); i < n; i++ {

@@ -97,8 +97,13 @@ func (s study) notes() (notes []string) {
 	if slices.ContainsFunc(s.Machines, func(m sweep.Machine) bool { return m.CPU != s.Machines[0].CPU || m.Cores != s.Machines[0].Cores }) {
 		notes = append(notes, "The runs were made on different kinds of machine, so their times may not compare.")
 	}
+	if slices.ContainsFunc(s.Groups, func(g *sweep.Group) bool { return g.Auto }) {
+		notes = append(notes, "Runs marked auto chose their LPs as they went, so they have a speed-up but no efficiency, and no place in plots against LPs.")
+	}
 	const briefSeconds = 0.2
-	if slices.ContainsFunc(s.Groups, func(g *sweep.Group) bool { return !g.Baseline && !g.Simulated && g.Seconds.Median < briefSeconds }) {
+	if slices.ContainsFunc(s.Groups, func(g *sweep.Group) bool {
+		return !g.Baseline && !g.Auto && !g.Simulated && g.Seconds.Median < briefSeconds
+	}) {
 		notes = append(notes, fmt.Sprintf("Some runs took under %v s, so starting their processes counts for much of their time. A later --end gives truer figures.", briefSeconds))
 	}
 	// The runs' own notes, such as that LPs outnumber the cores. Of those that differ only in figures, one is shown.
@@ -119,7 +124,7 @@ func (s study) notes() (notes []string) {
 
 // name names a configuration by what varies, leaving some flags out.
 func (s study) name(g *sweep.Group, omit ...string) string {
-	return marked(cmp.Or(s.Folder.Label(g.Settings, omit...), g.Protocol), g.Simulated && s.Folder.Varies("backend"))
+	return marked(s.Folder.Name(g.Settings, g.Auto, omit...), g.Simulated && s.Folder.Varies("backend"))
 }
 
 func (s study) groupTable() *table {

@@ -47,6 +47,10 @@ func NewSpec(ctx context.Context, command []string, design Design, repeat int, w
 		return nil, err
 	}
 
+	if err := s.adoptLaterFlags(ctx); err != nil {
+		return nil, err
+	}
+
 	var refusals []string
 	accepted := map[string]bool{} // a model is built without its seed, so one try serves for all
 	for _, settings := range s.combinations() {

@@ -81,6 +81,17 @@ func (r *Run) decode() error {
 	return err
 }
 
+// automatic reports whether the run chose its own LPs, or would have. That is the default, but not in an older program.
+func (r *Run) automatic() bool {
+	if r.Result.Digest == "" {
+		return r.Settings["lps"] == auto && !r.Sequential()
+	}
+	return r.Result.Auto
+}
+
+// OneLeg reports whether the figures of the LPs and the reducer are sure to cover the whole run.
+func (o *Output) OneLeg() bool { return !o.Auto && len(o.Legs) <= 1 }
+
 // Rate is in committed events per second.
 func (r *Run) Rate() float64 { return float64(ratio(float64(r.Result.Committed), r.Result.Seconds())) }
 

@@ -15,6 +15,9 @@ import (
 	"github.com/twrun/twrun/internal/kernel/protocol"
 )
 
+// auto is the value of --lps with which a run chooses its LPs as it goes.
+const auto = "auto"
+
 // Point is one setting of all the flags. It is run once in each round.
 type Point struct {
 	Index    int
@@ -31,7 +34,7 @@ func (p *Point) Simulated() bool { return p.Settings["backend"] == "testbed" }
 
 // Points lists the points in the order that they run in, each after its baseline.
 func (s *Spec) Points() (points []*Point) {
-	engine, known := engineFlags(), map[string]*Point{}
+	engine, known := s.engineFlags(), map[string]*Point{}
 	add := func(settings, problem Settings) *Point {
 		key := settings.key()
 		if known[key] == nil {
@@ -167,6 +170,15 @@ func (d *Design) Label(settings Settings, omit ...string) string {
 		}
 	}
 	return Printable(strings.Join(parts, " "))
+}
+
+// Name is a label that is never empty, and that tells a run which chose its own LPs from one which did not.
+func (d *Design) Name(settings Settings, automatic bool, omit ...string) string {
+	label := d.Label(settings, omit...)
+	if automatic && !d.Varies("lps") {
+		return strings.TrimSpace(auto + " " + label)
+	}
+	return cmp.Or(label, protocolOf(settings))
 }
 
 // Printable keeps a name from a file or a flag on one line, and from steering a terminal.

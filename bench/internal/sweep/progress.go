@@ -1,7 +1,6 @@
 package sweep
 
 import (
-	"cmp"
 	"fmt"
 	"io"
 	"strings"
@@ -30,7 +29,7 @@ func newProgress(f *Folder, w io.Writer) *progress {
 
 func (p *progress) finished(r *Run) error {
 	p.done++
-	line := fmt.Sprintf("[%d/%d] %s: ", p.done, p.total, cmp.Or(p.folder.Label(r.Settings), protocolOf(r.Settings)))
+	line := fmt.Sprintf("[%d/%d] %s: ", p.done, p.total, p.folder.Name(r.Settings, r.automatic()))
 	if r.Status == Failed {
 		first, _, _ := strings.Cut(r.Error, "\n")
 		line += "FAILED: " + Printable(first)

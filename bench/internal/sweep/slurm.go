@@ -46,15 +46,35 @@ type allocation struct {
 	threads bool // sibling threads count as CPUs
 }
 
-func allocationFor(p *Point) (allocation, error) {
+// mostLPs returns how many LPs a point's runs may have, or 0 if nothing says. An automatic run keeps to the cores
+// that it is given, and is given as many as the largest run that it is compared with.
+func (d *Design) mostLPs(p *Point) (most int) {
+	given := []Word{p.Settings["lps"]}
+	if given[0] == "" || given[0] == auto {
+		given = d.values("lps")
+		for _, flag := range d.LaterFlags {
+			if strings.TrimPrefix(flag, yielded) == "max-lps" {
+				given = []Word{p.Settings[flag]}
+			}
+		}
+	}
+	for _, value := range given {
+		if lps, _ := strconv.ParseInt(string(value), 0, 32); value != "" && value != auto {
+			most = max(most, int(lps), 1) // the run reports a bad one
+		}
+	}
+	return most
+}
+
+func (d *Design) allocationFor(p *Point) (allocation, error) {
 	if p.Sequential() || p.Simulated() {
 		return allocation{cpus: 1}, nil
 	}
-	if p.Settings["lps"] == "" {
-		return allocation{}, errors.New("--slurm must know how many cores to ask for: give -n, or vary lps")
+	lps := d.mostLPs(p)
+	if lps == 0 {
+		return allocation{}, errors.New("--slurm must know how many cores to ask for: give -n a number, vary lps, or limit an automatic run with --max-lps")
 	}
-	lps, _ := strconv.Atoi(string(p.Settings["lps"])) // the run reports a bad one
-	a := allocation{cpus: max(lps, 1)}
+	a := allocation{cpus: lps}
 	a.threads, _ = strconv.ParseBool(string(p.Settings["smt"]))
 	// Left to itself, a run dedicates a spare core to the reducer if it has four or more.
 	mode := cmp.Or(p.Settings["reducer"], "auto")
@@ -67,7 +87,7 @@ func allocationFor(p *Point) (allocation, error) {
 // CheckSlurm says why a sweep cannot go to Slurm, if it cannot.
 func (s *Spec) CheckSlurm() error {
 	for _, point := range s.Points() {
-		if _, err := allocationFor(point); err != nil {
+		if _, err := s.allocationFor(point); err != nil {
 			return err
 		}
 	}
@@ -156,7 +176,7 @@ func (c *cluster) queued() (bool, error) {
 func (c *cluster) submitAll(ctx context.Context) error {
 	arrays := map[allocation][]task{}
 	for _, t := range c.pending() {
-		a, err := allocationFor(t.Point)
+		a, err := c.allocationFor(t.Point)
 		if err != nil {
 			return err
 		}

@@ -17,8 +17,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/spf13/pflag"
-
-	"github.com/twrun/twrun/internal/run"
 )
 
 // format is the version of the files in a sweep's folder.
@@ -82,6 +80,7 @@ type Design struct {
 	Fixed      Settings `json:"fixed"`      // the engine's flags
 	ModelArgs  []Word   `json:"model_args"` // as typed, since only the model knows how to parse them
 	NoBaseline bool     `json:"no_baseline"`
+	LaterFlags []string `json:"later_engine_flags,omitempty"` // those given that are the engine's, though a model may have its own of the name
 }
 
 // Spec is sweep.json: all that is needed to list a sweep's runs and to start any of them.
@@ -98,20 +97,19 @@ type Spec struct {
 	Version    string            `json:"twrun_version"`
 }
 
-// engineFlags returns the flags that a run has whatever its model.
-func engineFlags() *pflag.FlagSet {
-	flags := pflag.NewFlagSet("", pflag.ContinueOnError)
-	_, _ = run.Flags(flags, new(run.Options)) // every run would report the error
-	return flags
-}
-
 // perRunFlags make no sense for many runs at once.
 var perRunFlags = []string{"output", "trace", "report", "samples", "dry-run", "json", "help"}
 
 // ParseArgs sets the flags in own from a command line, and returns the rest of it as a design that varies nothing.
 // After "--", no flag is taken for one of own.
 func ParseArgs(own *pflag.FlagSet, args []string) (Design, error) {
-	d, engine := Design{Vary: []Axis{}, Weak: Settings{}, Fixed: Settings{}, ModelArgs: []Word{}}, engineFlags()
+	d := Design{Vary: []Axis{}, Weak: Settings{}, Fixed: Settings{}, ModelArgs: []Word{}}
+	err := d.parse(own, args)
+	return d, err
+}
+
+func (d *Design) parse(own *pflag.FlagSet, args []string) error {
+	engine := d.engineFlags()
 	for sets := []*pflag.FlagSet{own, engine}; len(args) > 0; {
 		arg := args[0]
 		if args = args[1:]; arg == "--" && len(sets) == 2 {
@@ -122,7 +120,7 @@ func ParseArgs(own *pflag.FlagSet, args []string) (Design, error) {
 		switch {
 		case flag == nil:
 			if name, _, _ := strings.Cut(arg, "="); strings.HasPrefix(name, "--") && slices.Contains(perRunFlags, name[2:]) {
-				return d, fmt.Errorf("%s is for a single run: give it to 'twrun run'", name)
+				return fmt.Errorf("%s is for a single run: give it to 'twrun run'", name)
 			}
 			d.ModelArgs = append(d.ModelArgs, Word(arg))
 			continue
@@ -130,18 +128,18 @@ func ParseArgs(own *pflag.FlagSet, args []string) (Design, error) {
 		case flag.NoOptDefVal != "":
 			value = flag.NoOptDefVal
 		case len(args) == 0:
-			return d, fmt.Errorf("%s needs a value", arg)
+			return fmt.Errorf("%s needs a value", arg)
 		default:
 			value, args = args[0], args[1:]
 		}
 		if err := set.Set(flag.Name, value); err != nil {
-			return d, err
+			return err
 		}
 		if set == engine {
 			d.Fixed[flag.Name] = Word(value)
 		}
 	}
-	return d, nil
+	return nil
 }
 
 // findFlag recognises --name, --name=value, -n, -nvalue and -n=value.
@@ -179,6 +177,8 @@ func (d *Design) Complete(vary, weak []string) error {
 			err = errors.New("give the flag's value for one LP, a number above 0")
 		} else if err == nil && !d.gives("lps") {
 			err = errors.New("weak scaling needs the numbers of LPs too, as in --vary lps=1,2,4")
+		} else if err == nil && slices.Contains(d.values("lps"), auto) {
+			err = errors.New("weak scaling needs numbers of LPs: leave auto out")
 		}
 		if err != nil {
 			return fmt.Errorf("--weak %s: %w", text, err)
@@ -208,6 +208,16 @@ func (d *Design) newFlag(text string) (flag, rest string, err error) {
 // Varies reports whether a flag is an axis.
 func (d *Design) Varies(flag string) bool {
 	return slices.ContainsFunc(d.Vary, func(a Axis) bool { return a.Flag == flag })
+}
+
+// values returns all that one of the engine's flags is set to.
+func (d *Design) values(flag string) []Word {
+	for _, axis := range d.Vary {
+		if axis.Flag == flag {
+			return axis.Values
+		}
+	}
+	return []Word{d.Fixed[flag]}
 }
 
 func (d *Design) gives(flag string) bool {

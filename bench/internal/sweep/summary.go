@@ -36,7 +36,8 @@ type Summary struct {
 type Group struct {
 	Settings  Settings `json:"settings"`
 	Protocol  string   `json:"protocol"`
-	LPs       int      `json:"lps"` // 0 if no run got far enough to tell
+	LPs       int      `json:"lps"`  // 0 with Auto, or if no run got far enough to tell
+	Auto      bool     `json:"auto"` // the runs chose their own LPs, so they have no efficiency
 	Baseline  bool     `json:"baseline"`
 	Simulated bool     `json:"simulated"`
 	Runs      int      `json:"runs"`
@@ -121,7 +122,7 @@ func (f *Folder) Summarise() *Summary {
 }
 
 func (s *Summary) witness(r *Run) Witness {
-	return Witness{r.name(), cmp.Or(s.Folder.Label(r.Settings), protocolOf(r.Settings)), r.Result.Digest}
+	return Witness{r.name(), s.Folder.Name(r.Settings, r.automatic()), r.Result.Digest}
 }
 
 // groupBy gathers the runs that have the same settings of some kind, in order of first appearance.
@@ -150,7 +151,9 @@ func (s *Summary) compareTimes(complete []*Run) {
 	for _, r := range complete {
 		if baseline, ok := medians[r.Baseline]; ok {
 			r.speedup = ratio(baseline, r.Result.Seconds())
-			r.efficiency = ratio(float64(r.speedup), float64(r.Result.LPs))
+			if !r.automatic() {
+				r.efficiency = ratio(float64(r.speedup), float64(r.Result.LPs))
+			}
 		}
 	}
 	if len(s.Folder.Weak) == 0 {
@@ -178,7 +181,7 @@ func newGroup(runs []*Run) *Group {
 	first := runs[0]
 	g := &Group{
 		Settings: first.Settings.without("seed"), Protocol: protocolOf(first.Settings), Baseline: first.Baseline == first.Point,
-		Simulated: first.Simulated(), Runs: len(runs),
+		Simulated: first.Simulated(), Runs: len(runs), Auto: slices.ContainsFunc(runs, (*Run).automatic),
 	}
 	g.runs = slices.DeleteFunc(runs, func(r *Run) bool { return r.Status == Failed })
 	g.Failed = g.Runs - len(g.runs)
@@ -191,7 +194,9 @@ func newGroup(runs []*Run) *Group {
 	if len(g.runs) > 0 {
 		slices.SortStableFunc(g.runs, func(a, b *Run) int { return cmp.Compare(a.Rate(), b.Rate()) })
 		g.Typical = g.runs[len(g.runs)/2]
-		g.LPs = g.Typical.Result.LPs
+		if !g.Auto {
+			g.LPs = g.Typical.Result.LPs
+		}
 	}
 	return g
 }

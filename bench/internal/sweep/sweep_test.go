@@ -58,12 +58,14 @@ func TestCoresPerTask(t *testing.T) {
 		"-n 2 --reducer dedicated":   {cpus: 3},
 		"-n 8":                       {cpus: 9, reducer: true},
 		"-n 8 --reducer shared":      {cpus: 8},
+		"--vary lps=2,8,auto":        {cpus: 9, reducer: true},
 		"-n 2 --smt":                 {cpus: 2, threads: true},
 		"-n 8 --backend testbed":     {cpus: 1},
 		"-n 8 --protocol sequential": {cpus: 1},
 	} {
-		points := design(t, line).Points()
-		if got, err := allocationFor(points[len(points)-1]); got != want || err != nil {
+		s := design(t, line)
+		points := s.Points()
+		if got, err := s.allocationFor(points[len(points)-1]); got != want || err != nil {
 			t.Errorf("%s: %+v, %v; want %+v", line, got, err, want)
 		}
 	}

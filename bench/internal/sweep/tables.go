@@ -12,6 +12,7 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/twrun/twrun/internal/kernel/protocol"
 	"github.com/twrun/twrun/internal/run"
 )
 
@@ -66,7 +67,7 @@ func writeCSV[R any](path string, columns []column[R], rows []R) error {
 // withFlags inserts a column for each of some flags. One of the engine's that has a column already needs no other,
 // and a model's that has the name of one is called flag.NAME.
 func withFlags[R any](columns []column[R], at int, flags []string, settings func(R) Settings) []column[R] {
-	engine := engineFlags()
+	engine := new(Design).engineFlags()
 	for _, flag := range slices.Backward(flags) {
 		name := flag
 		if slices.ContainsFunc(columns, func(c column[R]) bool { return c.name == flag }) {
@@ -100,11 +101,37 @@ func verdict(name string, agrees func(*Run) bool) column[*Run] {
 }
 
 // lpsOf returns the number of LPs that a run had, or else the number that was asked for.
-func lpsOf(ran int, settings Settings) string {
-	if ran == 0 {
+func lpsOf(ran int, automatic bool, settings Settings) string {
+	switch {
+	case automatic:
+		return auto
+	case ran == 0:
 		return string(settings["lps"])
 	}
 	return strconv.Itoa(ran)
+}
+
+func (r *Run) lps() string { return lpsOf(r.Result.LPs, r.automatic(), r.Settings) }
+
+// mostlyLPs says where an automatic run committed most: on how many LPs, or 0 for the sequential engine.
+func (r *Run) mostlyLPs() string {
+	switch {
+	case !r.Result.Auto:
+		return ""
+	case r.Result.Protocol == protocol.Sequential:
+		return "0"
+	}
+	return strconv.Itoa(r.Result.LPs)
+}
+
+// ofOneLeg empties a column where its figure may cover only a part of the run.
+func ofOneLeg(c column[*Run]) column[*Run] {
+	return column[*Run]{c.name, func(r *Run) string {
+		if !r.Result.OneLeg() {
+			return ""
+		}
+		return c.cell(r)
+	}}
 }
 
 func (s *Summary) writeRuns() error {
@@ -112,7 +139,7 @@ func (s *Summary) writeRuns() error {
 		{"run", (*Run).name},
 		{"model", func(*Run) string { return s.Model }},
 		{"protocol", func(r *Run) string { return protocolOf(r.Settings) }},
-		{"lps", func(r *Run) string { return lpsOf(r.Result.LPs, r.Settings) }},
+		{"lps", (*Run).lps},
 		{"backend", func(r *Run) string { return cmp.Or(string(r.Settings["backend"]), "shm") }},
 		{"seed", func(r *Run) string { return cmp.Or(string(r.Settings["seed"]), "1") }},
 		{"repeat", func(r *Run) string { return strconv.Itoa(r.round) }},
@@ -132,11 +159,12 @@ func (s *Summary) writeRuns() error {
 		measured("antimessages", func(o *Output) uint64 { return o.Antimessages }),
 		measured("wall_seconds", func(o *Output) float64 { return o.WallSeconds }),
 		measured("virtual_seconds", func(o *Output) float64 { return o.VirtualSeconds }),
-		measured("wait_seconds", func(o *Output) float64 { return o.sum(func(lp run.LPResult) float64 { return lp.WaitSeconds }) }),
-		measured("rollback_seconds", func(o *Output) float64 { return o.sum(func(lp run.LPResult) float64 { return lp.RollbackSeconds }) }),
-		measured("last_slope", func(o *Output) float64 { return o.Slope }),
+		ofOneLeg(measured("wait_seconds", func(o *Output) float64 { return o.sum(func(lp run.LPResult) float64 { return lp.WaitSeconds }) })),
+		ofOneLeg(measured("rollback_seconds", func(o *Output) float64 { return o.sum(func(lp run.LPResult) float64 { return lp.RollbackSeconds }) })),
+		ofOneLeg(measured("last_slope", func(o *Output) float64 { return o.Slope })),
 		measured("peak_bytes", func(o *Output) int64 { return o.PeakBytes }),
-		measured("reducer_mode", func(o *Output) string { return o.Reducer.Mode }),
+		ofOneLeg(measured("reducer_mode", func(o *Output) string { return o.Reducer.Mode })),
+		{"auto_mostly_lps", (*Run).mostlyLPs},
 		measured("stop_reason", func(o *Output) run.StopReason { return o.StopReason }),
 		measured("digest", func(o *Output) string { return o.Digest }),
 		verdict("digest_agrees", func(r *Run) bool { return r.digestAgrees }),
@@ -170,7 +198,7 @@ func (o *Output) sum(figure func(run.LPResult) float64) (total float64) {
 func (s *Summary) writeGroups() error {
 	columns := []column[*Group]{
 		{"protocol", func(g *Group) string { return g.Protocol }},
-		{"lps", func(g *Group) string { return lpsOf(g.LPs, g.Settings) }},
+		{"lps", func(g *Group) string { return lpsOf(g.LPs, g.Auto, g.Settings) }},
 		{"baseline", func(g *Group) string { return strconv.FormatBool(g.Baseline) }},
 		{"simulated", func(g *Group) string { return strconv.FormatBool(g.Simulated) }},
 		{"runs", func(g *Group) string { return strconv.Itoa(g.Runs) }},
@@ -214,7 +242,7 @@ func (s *Summary) benchmarks() []byte {
 		if r.Status != OK || !Number(r.Rate()).Exists() {
 			continue
 		}
-		fmt.Fprintf(&text, "BenchmarkSweep/model=%s/lps=%d", benchmarkWord(s.Model), r.Result.LPs)
+		fmt.Fprintf(&text, "BenchmarkSweep/model=%s/lps=%s", benchmarkWord(s.Model), r.lps())
 		for _, flag := range s.Folder.Flags() {
 			if value, ok := r.Settings[flag]; ok && flag != "lps" && flag != "protocol" {
 				fmt.Fprintf(&text, "/%s=%s", benchmarkWord(flag), benchmarkWord(string(value)))
@@ -225,7 +253,7 @@ func (s *Summary) benchmarks() []byte {
 		if r.Simulated() {
 			units = "simulated-ns/op\t%.6g simulated-events/s"
 		}
-		fmt.Fprintf(&text, "/protocol=%s\t1\t%.0f "+units+"\n", benchmarkWord(r.Result.Protocol), 1e9*r.Result.Seconds(), r.Rate())
+		fmt.Fprintf(&text, "/protocol=%s\t1\t%.0f "+units+"\n", benchmarkWord(protocolOf(r.Settings)), 1e9*r.Result.Seconds(), r.Rate())
 	}
 	return text.Bytes()
 }
