@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/twrun/twrun/internal/base/portable"
 )
 
 // readTransition reads a transition's timing: that of TAPAAL or WoPeD, over it PIPE's labels, and over them
@@ -103,7 +105,7 @@ var readings = map[string]map[string]reading{
 	},
 	"LOGNORMAL": {
 		"pm4py": {"sigma;shift;scale", func(x []float64) delay { return delay{shape: logNormal, a: x[0], shift: x[1], scale: x[2]} }},
-		"prom":  {"mu;sigma", func(x []float64) delay { return delay{shape: logNormal, scale: math.Exp(x[0]), a: x[1]} }},
+		"prom":  {"mu;sigma", func(x []float64) delay { return delay{shape: logNormal, scale: portable.Exp(x[0]), a: x[1]} }},
 	},
 	"GAMMA": {
 		"pm4py": {"shape;shift;scale", func(x []float64) delay { return delay{shape: gamma, a: x[0], shift: x[1], scale: x[2]} }},
