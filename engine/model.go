@@ -43,6 +43,11 @@ func Define[P any](name, summary string, defaults P, build func(b *Builder, p P)
 		}
 		return func() ([]byte, error) { return encode(p) }, params.Bind(flags, &p)
 	}
+	definition.List = func(encoded []byte) (map[string]string, error) {
+		var p P
+		err := gob.NewDecoder(bytes.NewReader(encoded)).Decode(&p)
+		return params.List(&p), err
+	}
 	definition.Build = func(encoded []byte, inputs *catalog.Inputs) (*sim.Model, error) {
 		var p P
 		if err := gob.NewDecoder(bytes.NewReader(encoded)).Decode(&p); err != nil {

@@ -34,10 +34,10 @@ The model's output goes to standard output, and the summary to standard error.`,
 			if *output == "" && !call.JSON {
 				*output = "-"
 			}
-			if call.Options.Output, err = call.destination("output", *output); err != nil {
+			if call.Options.Output, call.Options.OutputFile, err = call.destination("output", *output); err != nil {
 				return err
 			}
-			if call.Options.Trace, err = call.destination("trace", *trace); err != nil {
+			if call.Options.Trace, call.Options.TraceFile, err = call.destination("trace", *trace); err != nil {
 				return err
 			}
 			prepared, err := run.Prepare(call.Definition, call.Params, call.Options)
@@ -55,17 +55,15 @@ The model's output goes to standard output, and the summary to standard error.`,
 	},
 }
 
-// destination returns the writer for a flag that names a file, or standard output as "-".
-func (c *Call) destination(flag, path string) (io.Writer, error) {
+// destination returns the writer or the file for a flag that names a file, or standard output as "-".
+func (c *Call) destination(flag, path string) (w io.Writer, file string, err error) {
 	switch {
-	case path == "":
-		return nil, nil
 	case path != "-":
-		return &run.File{Path: path}, nil
+		return nil, path, nil
 	case c.JSON:
-		return nil, Usage(errors.New("--" + flag + " cannot go to standard output with --json: name a file"))
+		return nil, "", Usage(errors.New("--" + flag + " cannot go to standard output with --json: name a file"))
 	}
-	return c.Out, nil
+	return c.Out, "", nil
 }
 
 func runModel(call *Call, prepared *run.Prepared, record *recording) error {

@@ -37,7 +37,10 @@ func printSummary(w io.Writer, r *run.Result) {
 	if r.Backend == "testbed" {
 		simulated = " (simulated)"
 	}
-	row("committed", "%s events in %.4g s, %s%s", units.Count(r.Committed), r.Seconds(), units.Rate(float64(r.Committed)/max(r.Seconds(), 1e-12)), simulated)
+	row("committed", "%s events in %.4g s, %s%s", units.Count(r.Committed), r.Seconds(), units.Rate(run.Rate(r)), simulated)
+	if r.ResumedFrom != nil {
+		row("resumed", "from time %v; the count includes the events before it, and the rate does not", *r.ResumedFrom)
+	}
 	parallel := r.Protocol != protocol.Sequential
 	if parallel {
 		row("efficiency", "%s: %s events undone in %s rollbacks, %s antimessages",
@@ -77,10 +80,10 @@ func describeLegs(r *run.Result) []string {
 		return nil
 	}
 	chosen := run.MainLeg(r).LPs
-	var committed uint64
+	var committed, all uint64
 	why, moves, whyMoved := "", 0, ""
 	for i, leg := range r.Legs {
-		switch {
+		switch all += leg.Committed; {
 		case leg.LPs != chosen:
 			continue
 		case i > 0 && r.Legs[i-1].LPs == chosen:
@@ -90,7 +93,7 @@ func describeLegs(r *run.Result) []string {
 		}
 		committed += leg.Committed
 	}
-	lines := []string{fmt.Sprintf("%s for %.0f%% of the events: %s", steer.Describe(chosen), 100*float64(committed+1)/float64(r.Committed+1), why)}
+	lines := []string{fmt.Sprintf("%s for %.0f%% of the events: %s", steer.Describe(chosen), 100*float64(committed+1)/float64(all+1), why)}
 	if moves > 0 {
 		lines = append(lines, fmt.Sprintf("changed the placement %s times, the last because: %s", units.Count(uint64(moves)), whyMoved))
 	}

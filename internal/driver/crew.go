@@ -36,6 +36,7 @@ type Verb uint8
 const (
 	Run    Verb = iota // take in the Parcels, and run the Leg until it ends
 	Depart             // send off the entities that the next Leg puts elsewhere
+	Save               // write the entities, if there are any, to a new file at the Path, and sum up
 	Finish             // run the finish handlers, and sum up
 )
 
@@ -46,6 +47,7 @@ type Order struct {
 	Parcels []Parcel
 	// Leaving says that the worker has no part in the Leg.
 	Leaving bool
+	Path    string
 	// Cut, End and Failed are where and how the run has ended.
 	Cut    event.Key
 	End    float64
@@ -58,7 +60,9 @@ type Answer struct {
 	Report     lp.Report // of Run
 	HeapAllocs uint64    // of Run, while simulating
 	Parcels    []Parcel  // of Depart
-	Share      sim.Share // of Finish, for all the worker's legs
+	Share      sim.Share // of Save and Finish, for all the worker's legs
+	Part       Extent    // of Save
+	Unsaved    string    // why Save failed, which does the worker no harm
 	PeakBytes  int64
 	Pages      map[int]int64 // resident bytes by NUMA node
 }

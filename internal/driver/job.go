@@ -7,6 +7,7 @@ import (
 
 	"github.com/twrun/twrun/internal/driver/catalog"
 	"github.com/twrun/twrun/internal/driver/fabric"
+	"github.com/twrun/twrun/internal/kernel/event"
 	"github.com/twrun/twrun/internal/kernel/lp"
 	"github.com/twrun/twrun/internal/kernel/protocol"
 	"github.com/twrun/twrun/internal/kernel/sim"
@@ -40,6 +41,7 @@ type Leg struct {
 	Shape  fabric.Shape
 	LP     lp.Settings // its LPs are 0 for the sequential engine
 	Plan   pinning.Plan
+	Halt   *event.Key // of the event that stopped the run before it was saved, if one did
 }
 
 // Sequential reports whether the leg is the sequential engine's.

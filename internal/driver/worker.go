@@ -39,6 +39,9 @@ func (w *Worker) Enter(o *Order, activity *sim.Activity) (*sim.Machine, error) {
 		w.machine.Depart(placement, nil)
 	}
 	w.machine.Memory, w.machine.Activity, w.machine.Charged = o.Leg.Memory, activity, 0
+	if halt := o.Leg.Halt; halt != nil && w.Index == 0 {
+		w.machine.Halts = append(w.machine.Halts, sim.Halt{Key: *halt})
+	}
 	return w.machine, w.Hold.unpack(o.Parcels, w.machine)
 }
 
@@ -78,6 +81,13 @@ func (w *Worker) Obey(o *Order, out io.Writer) (a Answer, err error) {
 		}
 		w.machine.Activity = new(sim.Activity) // the last leg's is about to go
 		a.Parcels, err = w.Hold.Pack(func(p *sim.Packer) { w.machine.Depart(next, p) })
+	case Save:
+		if a.Share = w.machine.Tally(); w.machine.Entities() > 0 {
+			var failure error
+			if a.Part, failure = writePart(o.Path, w.machine); failure != nil {
+				a.Unsaved = failure.Error()
+			}
+		}
 	case Finish:
 		a.Share, err = w.finish(o, out)
 	}

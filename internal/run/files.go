@@ -1,6 +1,7 @@
 package run
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -8,21 +9,24 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync/atomic"
 	"time"
 
+	"github.com/twrun/twrun/internal/driver"
 	"github.com/twrun/twrun/internal/kernel/stream"
+	"github.com/twrun/twrun/internal/run/checkpoint"
 )
 
-// File is an output file that keeps its old content until the run has something to put in its place.
-// As Options.Output or Options.Trace, it is opened and closed by the run.
-type File struct {
+// outputFile keeps its old content until the run has something to put in its place.
+type outputFile struct {
 	Path    string
+	keep    int64 // how much of the old content stays even then
 	file    *os.File
 	created bool
 	begun   bool
 }
 
-func (f *File) open() (err error) {
+func (f *outputFile) open() (err error) {
 	f.file, err = os.OpenFile(f.Path, os.O_WRONLY, 0)
 	if f.created = errors.Is(err, fs.ErrNotExist); f.created {
 		f.file, err = os.OpenFile(f.Path, os.O_WRONLY|os.O_CREATE, 0o666)
@@ -30,7 +34,7 @@ func (f *File) open() (err error) {
 	return err
 }
 
-func (f *File) begin() error {
+func (f *outputFile) begin() error {
 	if f.begun {
 		return nil
 	}
@@ -38,10 +42,11 @@ func (f *File) begin() error {
 	if info, err := f.file.Stat(); err != nil || !info.Mode().IsRegular() {
 		return err
 	}
-	return f.file.Truncate(0)
+	_, err := f.file.Seek(f.keep, io.SeekStart)
+	return cmp.Or(err, f.file.Truncate(f.keep))
 }
 
-func (f *File) Write(data []byte) (int, error) {
+func (f *outputFile) Write(data []byte) (int, error) {
 	if err := f.begin(); err != nil {
 		return 0, err
 	}
@@ -49,7 +54,7 @@ func (f *File) Write(data []byte) (int, error) {
 }
 
 // close closes the file. Unless it has been written or is to be kept, it is left as it was found.
-func (f *File) close(keep bool) error {
+func (f *outputFile) close(keep bool) error {
 	var err error
 	if keep {
 		err = f.begin()
@@ -59,34 +64,73 @@ func (f *File) close(keep bool) error {
 	return errors.Join(err, f.file.Close())
 }
 
-// outputs is everywhere that a run writes.
-type outputs struct {
-	sink  *stream.Sink
-	files []*File
+// ordinary reports whether the path is one of an ordinary file, or will be.
+func (f *outputFile) ordinary() bool {
+	info, err := os.Stat(f.Path)
+	return err != nil || info.Mode().IsRegular()
 }
 
-func (p *Prepared) openOutputs() (*outputs, error) {
-	out := &outputs{}
-	target := func(name string, w io.Writer) *stream.Target {
-		if file, ok := w.(*File); ok {
-			out.files, name = append(out.files, file), file.Path
-		}
-		if w == nil {
-			return nil
-		}
-		return &stream.Target{Name: name, Writer: w}
+// sync puts the file on the disk, with its name.
+func (f *outputFile) sync() error {
+	if f.created {
+		_ = checkpoint.SyncFolder(filepath.Dir(f.Path)) // it need not be readable
 	}
-	output, trace := target("the output", p.Options.Output), target("the trace", p.Options.Trace)
+	return cmp.Or(f.begin(), f.file.Sync())
+}
+
+// outlet is one place that a run writes to.
+type outlet struct {
+	name   string // for people
+	to     io.Writer
+	file   *outputFile    // the same, if the run opens it
+	extent *driver.Extent // of all that it holds, if it is an ordinary file and checkpoints need that
+	muted  atomic.Bool
+}
+
+func (o *outlet) Write(data []byte) (int, error) {
+	if o.muted.Load() {
+		return len(data), nil
+	}
+	n, err := o.to.Write(data)
+	if o.extent != nil {
+		_, _ = o.extent.Write(data[:n])
+	}
+	return n, err
+}
+
+// outputs is everywhere that a run writes.
+type outputs struct {
+	sink    *stream.Sink
+	outlets []*outlet // the output, the trace and the model's files; those that are dropped have no writer
+	files   []*outputFile
+	records *checkpoint.Records // if set, it logs the calls of the model's record functions
+}
+
+// planOutputs finds out where the run will write, and touches nothing.
+func (p *Prepared) planOutputs() (*outputs, error) {
+	o, out := &p.Options, &outputs{}
+	add := func(name string, w io.Writer, path string, isFile bool) {
+		to := &outlet{name: name, to: w}
+		if isFile {
+			to.file = &outputFile{Path: path}
+			to.name, to.to, out.files = path, to.file, append(out.files, to.file)
+		}
+		if isFile && o.Checkpoint != "" && to.file.ordinary() {
+			to.extent = new(driver.Extent)
+		}
+		out.outlets = append(out.outlets, to)
+	}
+	add("the output", o.Output, o.OutputFile, o.OutputFile != "")
+	add("the trace", o.Trace, o.TraceFile, o.TraceFile != "")
 	paths, err := p.modelPaths()
-	if err != nil {
-		return nil, err
+	for _, path := range paths {
+		add("", nil, path, true)
 	}
-	var own []*stream.Target
-	for i, f := range p.Model.Files {
-		t := target("", &File{Path: paths[i]})
-		t.Header, t.Record = f.Header, f.Record
-		own = append(own, t)
-	}
+	return out, err
+}
+
+// open opens the files, and makes the sink.
+func (out *outputs) open(p *Prepared) error {
 	for i, file := range out.files {
 		err := p.checkDistinct(file, out.files[:i])
 		if err == nil {
@@ -94,11 +138,34 @@ func (p *Prepared) openOutputs() (*outputs, error) {
 		}
 		if err != nil {
 			out.files = out.files[:i]
-			return nil, errors.Join(fmt.Errorf("cannot write %s: %w", file.Path, err), out.closeFiles(false))
+			return errors.Join(fmt.Errorf("cannot write %s: %w", file.Path, err), out.closeFiles(false))
 		}
 	}
-	out.sink = stream.NewSink(output, trace, own, func(entity uint32) string { return p.Model.KindOf(entity).Name })
-	return out, nil
+	targets := make([]*stream.Target, len(out.outlets))
+	for i, o := range out.outlets {
+		if o.to != nil {
+			targets[i] = &stream.Target{Name: o.name, Writer: o}
+		}
+	}
+	for i, f := range p.Model.Files {
+		t := targets[2+i]
+		if t.Header = f.Header; f.Record != nil {
+			t.Record = func(w io.Writer, time float64, data []byte) error {
+				if out.records != nil {
+					out.records.Add(i, time, data)
+				}
+				return f.Record(w, time, data)
+			}
+		}
+	}
+	out.sink = stream.NewSink(targets[0], targets[1], targets[2:], func(entity uint32) string { return p.Model.KindOf(entity).Name })
+	return nil
+}
+
+func (out *outputs) mute(muted bool) {
+	for _, o := range out.outlets {
+		o.muted.Store(muted)
+	}
 }
 
 // FilesVariable names, in the environment, a directory that takes the files of Builder.File under their base names.
@@ -127,7 +194,7 @@ func (p *Prepared) modelPaths() (paths []string, err error) {
 }
 
 // checkDistinct refuses to write over an input, or to write one file twice.
-func (p *Prepared) checkDistinct(file *File, earlier []*File) error {
+func (p *Prepared) checkDistinct(file *outputFile, earlier []*outputFile) error {
 	same := func(path string) bool {
 		a, errA := os.Stat(file.Path)
 		b, errB := os.Stat(path)
@@ -147,20 +214,20 @@ func (p *Prepared) checkDistinct(file *File, earlier []*File) error {
 }
 
 // close flushes and closes everything. Unless the run got under way, files that it never wrote stay as they were.
-func (o *outputs) close(underWay bool) error {
-	if o.sink.Emitted() {
+func (out *outputs) close(underWay bool) error {
+	if out.sink.Emitted() {
 		underWay = true
 	}
 	if !underWay {
-		return o.closeFiles(false)
+		return out.closeFiles(false)
 	}
-	return errors.Join(o.sink.Close(), o.closeFiles(true))
+	return errors.Join(out.sink.Close(), out.closeFiles(true))
 }
 
 // abandon is close after a failure, when a reader of the output that has stopped reading must not hold things up.
-func (o *outputs) abandon() error {
+func (out *outputs) abandon() error {
 	closed := make(chan error, 1)
-	go func() { closed <- o.close(false) }()
+	go func() { closed <- out.close(false) }()
 	select {
 	case err := <-closed:
 		return err
@@ -169,8 +236,8 @@ func (o *outputs) abandon() error {
 	}
 }
 
-func (o *outputs) closeFiles(keep bool) (err error) {
-	for _, file := range o.files {
+func (out *outputs) closeFiles(keep bool) (err error) {
+	for _, file := range out.files {
 		err = errors.Join(err, file.close(keep))
 	}
 	return err

@@ -45,7 +45,7 @@ func (l *ledger) open(leg *driver.Leg, moved int, reason string, distinct bool) 
 	}
 	l.list = append(l.list, LegResult{})
 	l.present = account{
-		LegResult: LegResult{FromTime: l.end.Cut.Time, LPs: leg.LP.LPs, Moved: moved, Reason: reason},
+		LegResult: LegResult{FromTime: l.end.End, LPs: leg.LP.LPs, Moved: moved, Reason: reason},
 		reducer:   ReducerResult{CPU: leg.Plan.Reducer.CPU, Mode: "shared"},
 	}
 	if leg.Sequential() {
@@ -87,7 +87,7 @@ func (l *ledger) close(done *driver.Done, now float64) {
 		if i == len(l.byIndex) {
 			l.byIndex = append(l.byIndex, reduce.ISV{})
 		}
-		addCounts(&l.byIndex[i], &reduce.ISV{Committed: r.Committed, Executed: r.Executed, RolledBack: r.RolledBack})
+		addReport(&l.byIndex[i], r)
 	}
 	a.Seconds, l.closedAt = a.Seconds+now-l.closedAt, now
 	a.slope, a.reducer.PID, a.reducer.Cycles = l.end.Slope, done.ReducerPID, a.reducer.Cycles+done.Cycles
@@ -95,6 +95,10 @@ func (l *ledger) close(done *driver.Done, now float64) {
 		l.best = *a
 		l.best.perLP = slices.Clone(a.perLP)
 	}
+}
+
+func addReport(to *reduce.ISV, r *lp.Report) {
+	addCounts(to, &reduce.ISV{Committed: r.Committed, Executed: r.Executed, RolledBack: r.RolledBack})
 }
 
 func addCounts(to, more *reduce.ISV) {

@@ -20,10 +20,15 @@ import (
 // committed, none after it has run, and no message is in flight.
 type conductor struct {
 	*supervisor
+	outputs     *outputs
 	hold        *driver.Hold
+	arrivals    []driver.Parcel // of the checkpoint that the first leg goes on from, if there is one
+	firstReason string
+	lastSave    error         // why the save at the end failed, if it did
 	alone, many *team         // the sequential engine, and the LPs; the second is nil if the run can have none
 	keeper      *cores.Keeper // nil unless the LPs are processes
 	pilot       *pilot        // nil if there is nothing to choose
+	inLauncher  bool          // some leg was sequential
 	building    float64       // the seconds for which the run stood still while LPs built the model
 }
 
@@ -40,25 +45,68 @@ type move struct {
 	reason string
 }
 
-// conduct runs every leg, and then the finish handlers.
+// conduct runs the model to its end, and goes back to a checkpoint where that is the cure for a failure.
 func (c *conductor) conduct() error {
+	c.archive.rewind(&c.ledger)
+	for c.firstReason = c.whyFirst(); ; {
+		err := c.runLegs()
+		if err == nil {
+			return nil
+		}
+		if err = c.recover(err); err != nil {
+			return err
+		}
+	}
+}
+
+// runLegs runs every leg, and then the finish handlers.
+func (c *conductor) runLegs() error {
 	if err := c.muster(); err != nil {
 		return err
 	}
-	next := &move{lps: c.First.LP.LPs, owners: c.First.Owners, reason: c.firstReason()}
+	if c.archive.saving() {
+		c.saveAt = time.Since(c.began) + c.archive.period()
+	}
+	next := &move{lps: c.First.LP.LPs, owners: c.First.Owners, reason: c.firstReason}
 	for next != nil {
 		orders, err := c.cut(next)
 		if err == nil {
 			next, err = c.runLeg(orders)
 		}
+		if err == nil {
+			err = c.saveIfDue(next == nil)
+		}
 		if err != nil {
 			return err
 		}
 	}
+	if err := c.whyNotOver(); err != nil {
+		return err
+	}
 	return c.finish()
 }
 
-func (c *conductor) firstReason() string {
+// whyNotOver returns an error if the last leg has ended for a cause that the run can get over.
+func (c *conductor) whyNotOver() error {
+	end := &c.ledger.end
+	if end.Overflowed && c.Options.Auto && c.Most > 1 && (c.Options.Memory > 0 || c.leg.Memory < c.budget) {
+		return errOutgrown
+	}
+	if c.signalled == "" || end.Outcome != reduce.Interrupted || !c.archive.saving() {
+		return nil
+	}
+	select { // a batch system signals the processes one after another
+	case <-c.cancelled:
+	case <-c.stopping.Done():
+	case <-time.After(time.Second / 4):
+	}
+	if c.heed(); c.reason == "" {
+		return signalledAlone(c.signalled)
+	}
+	return nil
+}
+
+func (c *conductor) whyFirst() string {
 	switch {
 	case !c.Options.Auto:
 		return "as the flags ask"
@@ -72,7 +120,6 @@ func (c *conductor) firstReason() string {
 
 // muster makes the crews, but starts no process.
 func (c *conductor) muster() error {
-	c.hold = new(driver.Hold)
 	setting := driver.Setting{Job: c.Job, Model: c.Model, Hold: c.hold, Virtual: c.clock != nil}
 	c.alone = &team{Crew: &realtime.Sequential{
 		Staff: driver.Staff{Setting: setting, Sink: c.sink}, Clock: c.clock, EventSeconds: c.Testbed.Profile.Event,
@@ -95,8 +142,8 @@ func (c *conductor) muster() error {
 	return nil
 }
 
-// close ends every worker.
-func (c *conductor) close() {
+// dismiss ends every worker.
+func (c *conductor) dismiss() {
 	c.pilot.close()
 	for _, t := range []*team{c.alone, c.many} {
 		if t != nil {
@@ -106,7 +153,7 @@ func (c *conductor) close() {
 	if c.keeper != nil {
 		c.keeper.Close()
 	}
-	c.hold.Close()
+	c.alone, c.many, c.keeper, c.pilot, c.lost, c.errand = nil, nil, nil, nil, nil, nil
 }
 
 func (c *conductor) teamOf(leg *driver.Leg) *team {
@@ -155,14 +202,17 @@ func (c *conductor) cut(m *move) ([]driver.Order, error) {
 		c.note(text)
 	}
 	leg := c.newLeg(m.lps, m.owners, plan, from.Used)
-	leg.Number, leg.LP.Fresh, leg.LP.Latest = c.ledger.legs+1, last == nil, from.Latest
+	leg.Number, leg.LP.Fresh, leg.LP.Latest = c.ledger.legs+1, last == nil && c.arrivals == nil, from.Latest
 	orders := make([]driver.Order, len(plan.LPs))
 	for i := range orders {
 		orders[i] = driver.Order{Verb: driver.Run, Leg: leg}
 	}
 	moved := 0
 	if last == nil {
-		err = c.hire(leg)
+		for _, parcel := range c.arrivals {
+			orders[parcel.To].Parcels = append(orders[parcel.To].Parcels, parcel)
+		}
+		leg.Halt, err = c.archive.halt(), c.hire(leg)
 	} else if moved = c.countMoved(last, leg); moved > 0 || last.LP.LPs != leg.LP.LPs {
 		err = c.depart(last, leg, orders)
 	}
@@ -234,8 +284,8 @@ func (c *conductor) runLeg(orders []driver.Order) (*move, error) {
 	defer cut()
 	t := c.teamOf(c.leg)
 	t.veterans = max(t.veterans, len(orders))
-	c.begin(t.Crew)
-	c.pilot.begin(cut)
+	c.watch(t.Crew, cut)
+	c.pilot.begin()
 	done, err := c.do(ctx, t, orders)
 	if err != nil {
 		return nil, err
@@ -245,7 +295,12 @@ func (c *conductor) runLeg(orders []driver.Order) (*move, error) {
 	if c.signalled = cmp.Or(c.signalled, done.Signalled); c.ledger.end.Outcome != reduce.Interrupted || c.signalled != "" || c.stopping.Err() != nil || c.sink.Err() != nil {
 		return nil, nil
 	}
-	return next, nil
+	return cmp.Or(next, &move{lps: c.leg.LP.LPs, owners: c.leg.Owners, reason: "a core had turned busy"}), nil // it was cut to be saved
+}
+
+// veteranTeams returns those with a worker that has run.
+func (c *conductor) veteranTeams() []*team {
+	return slices.DeleteFunc([]*team{c.alone, c.many}, func(t *team) bool { return t == nil || t.veterans == 0 })
 }
 
 // finish runs the finish handlers, and gathers the statistics from every worker that ever had any.
@@ -253,15 +308,17 @@ func (c *conductor) finish() error {
 	c.phase = finishing
 	end := &c.ledger.end
 	order := driver.Order{Verb: driver.Finish, Cut: end.Cut, End: end.End, Failed: end.Outcome == reduce.Failed}
-	for _, t := range []*team{c.alone, c.many} {
-		if t == nil || t.veterans == 0 {
-			continue
-		}
+	if end.Outcome == reduce.Interrupted && c.archive.saving() && c.lastSave == nil {
+		_ = c.sink.Sync()    // an error stays in the sink
+		c.outputs.mute(true) // the run is not over, and its finish handlers will write when it is
+	}
+	for _, t := range c.veteranTeams() {
 		done, err := c.do(context.Background(), t, slices.Repeat([]driver.Order{order}, t.veterans))
 		if err != nil {
 			return err
 		}
 		c.ledger.finish(&done, t == c.alone)
+		c.inLauncher = c.inLauncher || t == c.alone
 	}
 	for _, w := range c.watchers {
 		if w.End != nil {

@@ -35,6 +35,12 @@ type Options struct {
 
 	// Output gets the model's committed output, and Trace a CSV line for each committed event. Nil drops them.
 	Output, Trace io.Writer `flag:"-"`
+	// OutputFile and TraceFile name files for them instead. Only those can be taken back to a checkpoint.
+	OutputFile, TraceFile string `flag:"-"`
+
+	Checkpoint      string        "yields:\"\" help:\"save the run in this `folder` from time to time and when it stops; if the folder holds this run, go on from there\""
+	CheckpointEvery time.Duration `yields:"" min:"0" help:"real time between saves, such as 10m (default so that saving costs about 1%)"`
+	From            string        "yields:\"\" help:\"begin a new run from the checkpoint in this `folder`, and leave that as it is\""
 
 	// Slope is ETA's seconds of delay per unit of virtual time. At 0, AutoSlope chooses.
 	Slope     float64 `flag:"-"`
@@ -147,6 +153,10 @@ func (o *Options) check() error {
 		return fmt.Errorf("--slope is %v, but must be auto or a number of seconds from 0 to 1e100", o.Slope)
 	case o.Memory > 0 && o.Memory < minMemory:
 		return fmt.Errorf("--memory is %v, but must be at least %v", o.Memory, units.Bytes(minMemory))
+	case o.CheckpointEvery > 0 && o.Checkpoint == "":
+		return errors.New("--checkpoint-every needs --checkpoint, which names the folder")
+	case o.Output != nil && o.OutputFile != "" || o.Trace != nil && o.TraceFile != "":
+		return errors.New("the output or the trace has both a writer and a file: set one of them")
 	case o.MaxLPs > 0 && o.LPs > o.MaxLPs:
 		return fmt.Errorf("--lps is %d, which is more than --max-lps: leave one out", o.LPs)
 	case o.Backend != "testbed" && (o.Costs != "" || o.Chaos != 0):

@@ -12,6 +12,7 @@ import (
 	"github.com/twrun/twrun/internal/driver/process"
 	"github.com/twrun/twrun/internal/driver/realtime"
 	"github.com/twrun/twrun/internal/run/steer"
+	"github.com/twrun/twrun/reduce"
 )
 
 // Steering chooses a run's legs, as a steer.Steering does.
@@ -30,13 +31,13 @@ type pilot struct {
 	placer   placer
 	most     int // LPs that can be had
 
-	snapshot  driver.Snapshot
-	reading   steer.Reading
-	cutLeg    func()
-	pids      []int
-	next      *move   // ready, and waiting for the cut
-	stoppedAt float64 // when the last leg did
-	committed uint64  // by it
+	snapshot driver.Snapshot
+	reading  steer.Reading
+	pids     []int
+	next     *move // ready, and waiting for the cut
+	// To the steering, a leg goes on through the cuts that only save it, and they take no time.
+	stoppedAt, paused float64
+	carried           []reduce.ISV // the counts before the last of those
 
 	preparing chan prepared // nil unless a move is being got ready
 	life      context.Context
@@ -85,18 +86,27 @@ func (p *pilot) close() {
 	}
 }
 
-// begin starts on a leg, which the function can cut.
-func (p *pilot) begin(cut func()) {
+// begin starts on a leg.
+func (p *pilot) begin() {
 	if p == nil {
 		return
 	}
-	p.cutLeg, p.snapshot, p.ownAllocs, p.pids = cut, driver.Snapshot{}, 0, nil
+	p.snapshot, p.ownAllocs, p.pids = driver.Snapshot{}, 0, nil
 	p.snapshot.Resize(len(p.leg.Plan.LPs))
+	p.reading.ISVs = make([]reduce.ISV, len(p.leg.Plan.LPs))
 	if crew, ok := p.crew.(*process.Crew); ok {
 		p.pids = crew.PIDs(p.leg.LP.LPs)
 	}
-	if p.placer.use(p.leg.LP.LPs, p.leg.Owners); p.next != nil && p.steering != nil {
-		p.steering.Begin(p.leg.LP.LPs, p.stoppedAt, p.committed, p.now())
+	switch p.placer.use(p.leg.LP.LPs, p.leg.Owners); {
+	case p.next != nil && p.steering != nil:
+		var all reduce.ISV
+		for i := range p.carried {
+			addCounts(&all, &p.carried[i])
+		}
+		p.steering.Begin(p.leg.LP.LPs, p.stoppedAt-p.paused, all.Committed, p.now()-p.paused)
+		p.carried = nil
+	case p.next == nil:
+		p.paused += p.now() - p.stoppedAt
 	}
 	if p.next = nil; p.clock != nil {
 		p.clock.Watch, p.clock.WatchAt = p.watchSimulated(p.look), 0
@@ -110,9 +120,12 @@ func (p *pilot) end(done *driver.Done) *move {
 	if p == nil {
 		return nil
 	}
-	p.errand, p.stoppedAt, p.committed = nil, p.now(), 0
-	for _, answer := range done.Answers {
-		p.committed += answer.Report.Committed
+	p.errand, p.stoppedAt = nil, p.now()
+	for i, answer := range done.Answers {
+		if i == len(p.carried) {
+			p.carried = append(p.carried, reduce.ISV{})
+		}
+		addReport(&p.carried[i], &answer.Report)
 	}
 	if p.atWork(false); p.leg.Sequential() {
 		done.Answers[0].HeapAllocs -= min(p.ownAllocs, done.Answers[0].HeapAllocs)
@@ -150,6 +163,7 @@ func (p *pilot) look(now float64) (next float64) {
 	var wish *steer.Wish
 	if next = now + coreSeconds; p.steering != nil {
 		wish, next = p.steering.Look(p.read(now))
+		next += p.paused
 	}
 	switch {
 	case wish != nil:
@@ -165,8 +179,12 @@ func (p *pilot) look(now float64) (next float64) {
 
 func (p *pilot) read(now float64) *steer.Reading {
 	p.crew.Look(&p.snapshot)
+	isvs := append(p.reading.ISVs[:0], p.snapshot.ISVs...)
+	for i := range min(len(p.carried), len(isvs)) {
+		addCounts(&isvs[i], &p.carried[i])
+	}
 	r, states := &p.reading, p.Model.StateBytes()
-	*r = steer.Reading{Now: now, GVT: p.snapshot.OSV.GVT.Time, ISVs: p.snapshot.ISVs, Pending: p.snapshot.Pending, Most: p.most}
+	*r = steer.Reading{Now: now - p.paused, GVT: max(p.snapshot.OSV.GVT.Time, p.ledger.end.End), ISVs: isvs, Pending: p.snapshot.Pending, Most: p.most}
 	var used int64
 	for i := range r.ISVs {
 		used += r.ISVs[i].Memory - p.leg.LP.Buffers
@@ -201,7 +219,7 @@ func (p *pilot) grant(wish steer.Wish, now float64) {
 	if err == nil && wish.LPs > 0 {
 		_, err = p.hold.File()
 	}
-	crew, kept := p.crew, make([]float64, len(p.snapshot.ISVs))
+	many, crew, kept := p.many, p.crew, make([]float64, len(p.snapshot.ISVs))
 	for i, isv := range p.snapshot.ISVs {
 		kept[i] = 1 - float64(isv.RolledBack)/float64(isv.Executed+1)
 	}
@@ -210,7 +228,7 @@ func (p *pilot) grant(wish steer.Wish, now float64) {
 		if wish.LPs == 0 || err != nil {
 			return prepared{move: &move{reason: wish.Reason}, err: err}
 		}
-		if _, err := p.many.Hire(p.life, plan); err != nil {
+		if _, err := many.Hire(p.life, plan); err != nil {
 			return prepared{err: err}
 		}
 		if owners := p.placer.place(wish, plan, crew, kept); owners != nil {
@@ -240,7 +258,7 @@ func (p *pilot) adopt(result prepared, now float64) {
 		}
 	}
 	if result.err != nil || result.move == nil {
-		p.steering.Decline(now, result.seconds)
+		p.steering.Decline(now-p.paused, result.seconds)
 		p.atWork(false)
 		return
 	}

@@ -41,6 +41,7 @@ type Prepared struct {
 	budget       int64 // of memory, for all LPs together
 	buildSeconds float64
 	watchers     []Watcher
+	archive      *archive // nil without checkpoints
 }
 
 // exchangeSeconds is about what an exchange costs a real LP: a few cache lines crossing between cores.
@@ -76,6 +77,11 @@ func (p *Prepared) prepare(definition *catalog.Definition, params []byte) (err e
 		p.Model.Warmup = o.Warmup
 	}
 	p.Job, j.Fingerprint, j.End, j.Warmup = j, p.Model.Fingerprint(), p.Model.End, p.Model.Warmup
+	if o.Checkpoint != "" || o.From != "" {
+		if p.archive, err = newArchive(p, definition); err != nil {
+			return err
+		}
+	}
 	if err := p.readPartition(); err != nil {
 		return err
 	}
@@ -152,14 +158,19 @@ func (p *Prepared) survey() (err error) {
 // gain from running while its LPs are readied.
 func (p *Prepared) plainlyLarge() bool {
 	quick := len(p.Model.Links) == 0 && len(p.Model.Weights) == 0 && p.buildSeconds < 0.05
-	return p.Model.Entities >= 1<<20 && quick || p.Model.StateBytes() > p.budget/4
+	return p.Model.Entities >= 1<<20 && quick || max(p.Model.StateBytes(), p.archive.bytes()) > p.budget/4 || p.archive.bytes() > p.limit(0, 0)/4
 }
 
 // planFirst plans the first leg. It also finds now whatever would keep a later one from having LPs.
-func (p *Prepared) planFirst() (err error) {
+func (p *Prepared) planFirst() error {
+	return p.begin(p.Options.Auto && (p.Most < 2 || !p.plainlyLarge()))
+}
+
+// begin makes the first leg a sequential one, or one with the most LPs.
+func (p *Prepared) begin(sequentially bool) (err error) {
 	o, lps := &p.Options, p.Most
 	var owners []uint16
-	if o.Protocol == protocol.Sequential || o.Auto && (lps < 2 || !p.plainlyLarge()) {
+	if o.Protocol == protocol.Sequential || sequentially {
 		lps = 0
 	}
 	if o.Protocol != protocol.Sequential {
@@ -214,7 +225,7 @@ func (p *Prepared) newLeg(lps int, owners []uint16, plan pinning.Plan, used int6
 	}
 	leg.Shape.SizeRings(leg.Memory)
 	leg.LP = lp.Settings{
-		LPs: lps, Senders: leg.Shape.Senders(), Lazy: o.Cancel == "lazy", SaveEvery: o.SaveEvery, Traced: o.Trace != nil,
+		LPs: lps, Senders: leg.Shape.Senders(), Lazy: o.Cancel == "lazy", SaveEvery: o.SaveEvery, Traced: o.Trace != nil || o.TraceFile != "",
 		Quantum: o.Quantum, ExchangeSeconds: exchangeSeconds,
 	}
 	leg.LP.Buffers = min(int64(8*leg.Shape.RingWords*leg.LP.Senders), leg.Memory/4)

@@ -38,6 +38,9 @@ type Result struct {
 	StopReason StopReason `json:"stop_reason"`
 	Error      string     `json:"error,omitempty"`
 	EndTime    float64    `json:"end_time"` // in the model's time
+	// ResumedFrom is the model's time of the checkpoint that the run began from, or nil.
+	// The counts, the digest and the results cover what came before it too, and the legs and seconds do not.
+	ResumedFrom *float64 `json:"resumed_from"`
 
 	Committed    uint64 `json:"committed"`
 	Executed     uint64 `json:"executed"` // the committed and the rolled back
@@ -114,11 +117,23 @@ func MainLeg(r *Result) LegResult {
 	return slices.MaxFunc(r.Legs, func(a, b LegResult) int { return cmp.Compare(a.Committed, b.Committed) })
 }
 
+// Rate returns the events that were committed in a second, leaving out those before a checkpoint that the run began from.
+func Rate(r *Result) float64 {
+	committed := r.Committed
+	if r.ResumedFrom != nil {
+		committed = 0
+		for _, leg := range r.Legs {
+			committed += leg.Committed
+		}
+	}
+	return float64(committed) / max(r.Seconds(), 1e-12)
+}
+
 // sumUp makes the result of a run that is over.
 func (c *conductor) sumUp(wallSeconds float64) (*Result, error) {
 	j, l := c.Job, &c.ledger
 	whole, end, n := &l.share, &l.end, &l.counters
-	l.list[0].Seconds -= c.building
+	l.list[0].Seconds = max(l.list[0].Seconds-c.building, 0)
 	r := &Result{
 		Model: j.Name, Protocol: j.Protocol, Backend: cmp.Or(c.Options.Backend, "shm"), LPs: len(l.best.perLP), Auto: c.Options.Auto, Seed: j.Seed,
 		EndTime: end.End, Committed: n.Committed, Executed: n.Executed, RolledBack: n.RolledBack, Rollbacks: n.Rollbacks,
@@ -127,6 +142,9 @@ func (c *conductor) sumUp(wallSeconds float64) (*Result, error) {
 		Results: &c.sink.Values, Notes: append(append([]string{}, c.Model.Notes...), c.notes...),
 		Reducer: l.best.reducer, PerLP: l.best.perLP, Legs: l.list,
 	}
+	if c.archive != nil {
+		r.ResumedFrom = c.archive.began
+	}
 	if c.clock != nil {
 		r.VirtualSeconds = c.clock.Now()
 	}
@@ -134,7 +152,7 @@ func (c *conductor) sumUp(wallSeconds float64) (*Result, error) {
 	if l.best.LPs == 0 {
 		r.Protocol, r.PerLP[0].PeakBytes = protocol.Sequential, own
 	}
-	if c.onProcesses() || c.alone.veterans > 0 {
+	if c.onProcesses() || c.inLauncher {
 		r.PeakBytes = own + l.peak
 	}
 

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/twrun/twrun/internal/driver"
 	"github.com/twrun/twrun/internal/driver/process"
 	"github.com/twrun/twrun/internal/kernel/arena"
 	"github.com/twrun/twrun/internal/kernel/protocol"
@@ -34,8 +35,19 @@ func (p *Prepared) Run(ctx context.Context) (*Result, error) {
 	for _, note := range p.Model.Notes {
 		p.warn(note)
 	}
-	outputs, err := p.openOutputs()
+	outputs, err := p.planOutputs()
 	if err != nil {
+		return nil, Input(err)
+	}
+	c := &conductor{supervisor: newSupervisor(ctx, p, began), outputs: outputs, hold: new(driver.Hold)}
+	defer c.hold.Close()
+	defer p.archive.close(outputs)
+	if p.archive != nil {
+		c.arrivals, err = p.archive.open(c.hold, outputs, c.note)
+	} else {
+		err = outputs.open(p)
+	}
+	if c.sink = outputs.sink; err != nil {
 		return nil, Input(err)
 	}
 	if p.Options.Pprof != "" && !p.onProcesses() {
@@ -46,13 +58,12 @@ func (p *Prepared) Run(ctx context.Context) (*Result, error) {
 		defer stop()
 	}
 	arena.NoHugePages.Store(!p.Job.HugePages)
-	c := &conductor{supervisor: newSupervisor(ctx, p, outputs.sink, began)}
 	err = c.conduct()
-	if c.close(); err != nil {
+	if c.dismiss(); err != nil {
 		return nil, errors.Join(err, outputs.abandon())
 	}
 	result, err := c.sumUp(time.Since(began).Seconds() - c.building)
-	if closing := outputs.close(err == nil || result.Committed > 0); closing != nil {
+	if closing := errors.Join(outputs.close(err == nil || result.Committed > 0), c.lastSave); closing != nil {
 		result.StopReason, err = StopError, errors.Join(closing, err)
 	}
 	if err != nil {

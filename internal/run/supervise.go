@@ -60,6 +60,8 @@ type supervisor struct {
 	phase  phase
 	crew   driver.Crew // of the latest leg
 	leg    *driver.Leg
+	cutLeg func()
+	saveAt time.Duration // when to cut it for a checkpoint; 0 is never
 	ledger ledger
 	lost   func() error // says if the LPs' crew has lost a process; it may be nil
 	// errand, if set, is called at the times on the run's clock that it asks for.
@@ -80,8 +82,8 @@ type supervisor struct {
 	timer    *time.Timer
 }
 
-func newSupervisor(ctx context.Context, p *Prepared, sink *stream.Sink, began time.Time) *supervisor {
-	s := &supervisor{Prepared: p, sink: sink, began: began, cancelled: ctx.Done(), timer: time.NewTimer(lookEvery)}
+func newSupervisor(ctx context.Context, p *Prepared, began time.Time) *supervisor {
+	s := &supervisor{Prepared: p, began: began, cancelled: ctx.Done(), timer: time.NewTimer(lookEvery)}
 	s.stopping, s.askStop = context.WithCancel(context.Background())
 	s.ledger.share.Totals = make([]stats.Total, len(p.Model.Statistics))
 	if s.watchdog.movedAt, s.watchdog.patience = began, stallAfter; p.Options.Backend == "testbed" {
@@ -97,9 +99,9 @@ func (s *supervisor) note(text string) {
 	}
 }
 
-// begin starts on the present leg.
-func (s *supervisor) begin(crew driver.Crew) {
-	s.phase, s.crew, s.snapshot = running, crew, driver.Snapshot{}
+// watch starts on the present leg, which the function can cut.
+func (s *supervisor) watch(crew driver.Crew, cut func()) {
+	s.phase, s.crew, s.cutLeg, s.snapshot = running, crew, cut, driver.Snapshot{}
 	s.snapshot.Resize(len(s.leg.Plan.LPs))
 	if s.watchdog.begin(len(s.leg.Plan.LPs)); s.clock != nil {
 		s.clock.Watch, s.clock.WatchAt = s.watchSimulated(nil), 0
@@ -124,6 +126,13 @@ func (s *supervisor) await(work func() error) error {
 		if s.Options.Timeout > 0 && s.reason == "" {
 			wait = min(wait, s.Options.Timeout-time.Since(s.began))
 		}
+		if due := s.saveAt - time.Since(s.began); s.phase == running && s.saveAt > 0 && due > 0 {
+			wait = min(wait, due)
+		} else if s.phase == running && s.saveAt > 0 && s.hasCommitted() {
+			s.cutLeg()
+		} else if s.phase == running && s.saveAt > 0 {
+			wait = min(wait, time.Millisecond)
+		}
 		s.timer.Reset(wait)
 		select {
 		case err := <-over:
@@ -138,6 +147,12 @@ func (s *supervisor) await(work func() error) error {
 			}
 		}
 	}
+}
+
+// hasCommitted reports whether the leg has got anywhere, without which a short period could keep a run from moving.
+func (s *supervisor) hasCommitted() bool {
+	s.crew.Look(&s.snapshot)
+	return slices.ContainsFunc(s.snapshot.ISVs, func(isv reduce.ISV) bool { return isv.Committed > 0 })
 }
 
 // heed stops the run if the caller or the timeout asks.
@@ -211,7 +226,7 @@ func (s *supervisor) look(now time.Time) error {
 // show makes a glimpse of the whole run from a snapshot of the leg.
 func (s *supervisor) show(snapshot *driver.Snapshot, g *Glimpse) *Glimpse {
 	g.LPs, g.OSV, g.ISVs = s.leg.LP.LPs, snapshot.OSV, append(g.ISVs[:0], snapshot.ISVs...)
-	g.OSV.GVT.Time = max(g.OSV.GVT.Time, s.ledger.end.Cut.Time)
+	g.OSV.GVT.Time = max(g.OSV.GVT.Time, s.ledger.end.End)
 	for i := range s.ledger.byIndex {
 		if i == len(g.ISVs) {
 			g.ISVs = append(g.ISVs, reduce.ISV{})

@@ -50,7 +50,7 @@ func (s *supervisor) checkProgress(now time.Time) (frozen bool) {
 	if osv.GVT != w.key {
 		w.key, w.keyMovedAt = osv.GVT, now
 	}
-	if gvt := max(osv.GVT.Time, s.ledger.end.Cut.Time); gvt != w.gvt || s.sink.Blocked() || s.phase > running || osv.Outcome != reduce.Running {
+	if gvt := max(osv.GVT.Time, s.ledger.end.End); gvt != w.gvt || s.sink.Blocked() || s.phase > running || osv.Outcome != reduce.Running {
 		w.gvt, w.movedAt, w.patience = gvt, now, stallAfter
 	}
 	if still := now.Sub(w.movedAt); still > w.patience {

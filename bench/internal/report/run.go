@@ -57,7 +57,7 @@ func (t *timeline) page() *page {
 	p.Facts = []fact{
 		{"Protocol", r.Protocol},
 		{"Ended", fmt.Sprintf("at time %v (%s)", r.EndTime, r.StopReason)},
-		{"Committed", marked(fmt.Sprintf("%s events in %.4g s, %s", units.Count(r.Committed), r.Seconds(), units.Rate(float64(r.Committed)/max(r.Seconds(), 1e-12))), testbed)},
+		{"Committed", marked(fmt.Sprintf("%s events in %.4g s, %s", units.Count(r.Committed), r.Seconds(), units.Rate(run.Rate(r))), testbed)},
 		{"Digest", fmt.Sprintf("%s (seed %d)", r.Digest, r.Seed)},
 	}
 	figures := []figure{

@@ -18,6 +18,8 @@ type Definition struct {
 	Site          string // where it is defined, which tells apart models of one name
 	// Flags adds the model's flags. Once they are parsed, encode checks and encodes the parameters.
 	Flags func(flags *pflag.FlagSet) (encode func() ([]byte, error), err error)
+	// List spells out encoded parameters by name.
+	List func(params []byte) (map[string]string, error)
 	// Build builds the model from encoded parameters.
 	Build func(params []byte, inputs *Inputs) (*sim.Model, error)
 }

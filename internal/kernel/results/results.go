@@ -74,6 +74,38 @@ func (v *Values) leaf(path []string) *number {
 	return &v.number
 }
 
+// Entry is a number with all that is known of it, in a form that can be stored.
+type Entry struct {
+	Path [][]byte `json:"path"`
+	Bits uint64   `json:"bits"`
+	By   Author   `json:"by"`
+	Lost Author   `json:"lost"`
+}
+
+// Entries lists the numbers in their order.
+func Entries(v *Values) (entries []Entry) {
+	v.walk(nil, func(path []string, n *number) bool {
+		e := Entry{Bits: math.Float64bits(n.value), By: n.by, Lost: n.lost}
+		for _, name := range path {
+			e.Path = append(e.Path, []byte(name))
+		}
+		entries = append(entries, e)
+		return true
+	})
+	return entries
+}
+
+// Restore sets the numbers that Entries listed.
+func Restore(v *Values, entries []Entry) {
+	for _, e := range entries {
+		var path []string
+		for _, name := range e.Path {
+			path = append(path, string(name))
+		}
+		*v.leaf(path) = number{math.Float64frombits(e.Bits), true, e.By, e.Lost}
+	}
+}
+
 // Clash is a path under which an entity's number was replaced by another author's.
 type Clash struct {
 	Path       []string

@@ -100,7 +100,7 @@ func (s *Share) Merge(o Share) {
 // Unless it failed, the finish handlers run, and emit gets their output under keys that follow all events.
 func (m *Machine) Finish(horizon event.Key, end float64, failed bool, emit func(key *event.Key, chunks []byte)) Share {
 	m.Logging, m.Activity.Entity = false, Idle
-	share := Share{Rounding: m.rounding}
+	share := Share{}
 	if halt := m.FirstHalt(); halt != nil && halt.Key.Before(&horizon) {
 		share.Halt = new(*halt)
 	}
@@ -128,9 +128,13 @@ func (m *Machine) Finish(horizon event.Key, end float64, failed bool, emit func(
 			share.Halt = &Halt{key, m.Halts[0].Fault}
 		}
 	}
-	share.Totals = m.stats.Totals()
+	tally := m.Tally()
+	share.Totals, share.Rounding = tally.Totals, tally.Rounding
 	return share
 }
+
+// Tally returns the part of the machine's share that its committed events have made, and not its states.
+func (m *Machine) Tally() Share { return Share{Totals: m.stats.Totals(), Rounding: m.rounding} }
 
 func (m *Machine) hashState(k *Kind, id uint32, h *Header) uint64 {
 	sum := random.Mix(uint64(id), uint64(h.Random))

@@ -34,6 +34,15 @@ func (t *Total) Merge(o Total) {
 	}
 }
 
+// Since returns the total of a statistic that begins to count at a time: nothing, but for a level where it stands.
+func (t *Total) Since(typ Type, time float64) Total {
+	if typ != Level || t.first == nil {
+		return Total{}
+	}
+	units, _ := wide().SetMantExp(big.NewFloat(time), unitBits).Int(nil)
+	return Total{count: 1, first: t.first, second: units.Mul(units, t.first)}
+}
+
 var zero = new(big.Int)
 
 func plus(a, b *big.Int) *big.Int {

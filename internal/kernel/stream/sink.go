@@ -39,6 +39,7 @@ type Sink struct {
 	emitted  atomic.Bool
 	writing  atomic.Bool
 	closed   bool
+	last     event.Key // of the latest frame
 }
 
 // NewSink returns a sink. Output and trace may be nil; kindOf names an entity's kind in the trace.
@@ -100,14 +101,23 @@ func (s *Sink) check(t *Target, err error) {
 	}
 }
 
-// Emit writes the output of a committed event, or of a start or finish handler.
+// Reached reports whether the sink has been given a frame that is not before a key.
+func (s *Sink) Reached(key *event.Key) bool {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	return s.Emitted() && !s.last.Before(key)
+}
+
+// Emit writes the output of a committed event, or of a start or finish handler. A run that has gone back to an
+// earlier cut gives frames again, and those are dropped.
 func (s *Sink) Emit(key *event.Key, isEvent bool, chunks []byte) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	if s.closed || s.Err() != nil {
+	if s.closed || s.Err() != nil || s.Emitted() && !s.last.Before(key) {
 		return
 	}
 	s.emitted.Store(true)
+	s.last = *key
 	if isEvent && s.trace != nil {
 		s.traceEvent(key)
 	}
@@ -160,6 +170,21 @@ func (s *Sink) Flush() {
 	if s.Emitted() && !s.closed {
 		s.flush()
 	}
+}
+
+// Sync is Flush, and writes the headers even if nothing has been emitted. It returns the first error.
+func (s *Sink) Sync() error {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	s.flush()
+	return s.Err()
+}
+
+// Record hands data straight to the Record function of one of the model's files, before anything is emitted.
+func (s *Sink) Record(file int, time float64, data []byte) error {
+	t := s.channels[FirstFile+file]
+	s.check(t, t.Record(t.buffer, time, data))
+	return s.Err()
 }
 
 func (s *Sink) flush() {

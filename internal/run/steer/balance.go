@@ -20,7 +20,7 @@ func (s *Steering) uneven(r *Reading) string {
 		if i == len(s.balance.loads) {
 			s.balance.loads = append(s.balance.loads, 0)
 		}
-		load := float64(r.ISVs[i].Committed-s.balance.loads[i]) * r.ISVs[i].EventSeconds
+		load := (float64(r.ISVs[i].Committed) - float64(s.balance.loads[i])) * r.ISVs[i].EventSeconds
 		greatest, sum, s.balance.loads[i] = max(greatest, load), sum+load, r.ISVs[i].Committed
 	}
 	if excess := greatest * float64(s.lps) / sum; excess > lopsided {

@@ -1,0 +1,29 @@
+package layout
+
+import (
+	"fmt"
+	"reflect"
+	"strings"
+)
+
+// Describe spells a type out, with the names of its fields but not of any type. Two types with the same
+// description have the same bytes for the same meaning, on every supported architecture.
+func (l *Layout) Describe() string { return describe(l.Type) }
+
+func describe(t reflect.Type) string {
+	switch {
+	case isContainer(t):
+		return "[]" + describe(t.Field(0).Type.Elem())
+	case t.Kind() == reflect.Array:
+		return fmt.Sprintf("[%d]%s", t.Len(), describe(t.Elem()))
+	case t.Kind() != reflect.Struct:
+		return t.Kind().String()
+	}
+	var fields []string
+	for f := range t.Fields() {
+		if f.Name != "_" || f.Type.Size() > 0 {
+			fields = append(fields, f.Name+" "+describe(f.Type))
+		}
+	}
+	return "{" + strings.Join(fields, "; ") + "}"
+}

@@ -1,0 +1,52 @@
+package checkpoint
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/twrun/twrun/internal/driver"
+	"github.com/twrun/twrun/internal/kernel/event"
+	"github.com/twrun/twrun/internal/kernel/random"
+	"github.com/twrun/twrun/internal/kernel/sim"
+)
+
+// Load packs the checkpoint's entities and events for the LPs that are to have them. With a seed other than the
+// saved one, every entity gets a new random stream. After an error, what was packed must not be used.
+func (m *Manifest) Load(model *sim.Model, owners []uint16, seed uint64, packer *sim.Packer) error {
+	seen, entities := make([]bool, model.Entities), uint32(0)
+	cut, start := event.Key(m.Cut), event.Horizon(0)
+	forward := func(it *sim.Item) error {
+		switch h := it.Header(); {
+		case h == nil && (it.Key().Before(&cut) || it.Key().Before(&start)):
+			return fmt.Errorf("an event at time %v lies before the cut", it.Key().Time)
+		case h == nil:
+		case seen[it.Entity]:
+			return fmt.Errorf("entity %d is there twice", it.Entity)
+		default:
+			if seen[it.Entity], entities = true, entities+1; seed != m.Identity.Seed {
+				// The time keeps these streams apart from those with which a run of this seed begins.
+				h.Random = random.New(random.Mix(seed, math.Float64bits(m.Time)), it.Entity)
+			}
+		}
+		to := 0
+		if owners != nil {
+			to = int(owners[it.Entity])
+		}
+		copy(packer.Add(to, len(it.Words)), it.Words)
+		return nil
+	}
+	for i, extent := range m.Parts {
+		if extent.Bytes == 0 {
+			continue
+		}
+		path := PartPath(m.path, i)
+		if err := driver.ReadPart(path, extent, func(parcel []uint64) error { return model.Items(parcel, forward) }); err != nil {
+			return &Damaged{path, err}
+		}
+	}
+	if entities != model.Entities {
+		return &Damaged{m.path, errors.New("some entities are missing")}
+	}
+	return m.Replay(model, func(int, float64, []byte) error { return nil })
+}
