@@ -11,7 +11,7 @@ import (
 // ownership finds a handler that leaves a block of container memory with no owner in its entity's state, or with two.
 type ownership struct {
 	state      *layout.Layout
-	blocks     []layout.Block
+	blocks     []layout.Container
 	owed, held []uint32 // working space
 }
 

@@ -39,10 +39,11 @@ type Crew struct {
 	hiring      sync.Mutex   // held throughout Hire, which alone sets the next two
 	description *shm.Segment // of the job
 	shared      *os.File     // the memory of the present leg: its fabric, and then its description
-	working     sync.Mutex   // held throughout Do, which alone uses the next three
+	working     sync.Mutex   // held throughout Do, which alone uses the next four
 	segment     *shm.Segment // maps the shared file
 	briefed     *driver.Leg
 	fabric      *fabric.Fabric
+	others      others
 
 	mutex    sync.Mutex // guards the rest
 	lps      []*child
@@ -147,9 +148,9 @@ func (c *Crew) Do(ctx context.Context, orders []driver.Order) (done driver.Done,
 	asked := c.children(len(orders))
 	lps, reducer := asked[:len(orders)], asked[len(orders)]
 	if verb == driver.Run {
-		f, others := c.fabric, c.measureOthers(leg, asked)
+		f := c.fabric
 		defer context.AfterFunc(ctx, func() { c.Interrupt(f) })()
-		defer func() { done.Notes = others(done.Notes) }()
+		defer c.others.measure(leg, asked)()
 		orders = append(slices.Clip(orders), driver.Order{Verb: verb, Leg: leg})
 	} else {
 		asked = lps
@@ -176,6 +177,7 @@ func (c *Crew) Do(ctx context.Context, orders []driver.Order) (done driver.Done,
 	case driver.Run:
 		done.Cycles = c.fabric.Board.Cycles()
 	case driver.Finish:
+		c.note(c.others.note())
 		for _, pid := range c.PIDs(fabric.MaxLPs) {
 			done.PeakBytes += realtime.PeakBytes(pid)
 		}

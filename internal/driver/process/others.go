@@ -20,11 +20,16 @@ func cpuSeconds(pid int) float64 {
 	return time.Duration(t.Nano()).Seconds()
 }
 
-// measureOthers begins to measure what else runs on a leg's cores. The function returned adds a note if that was much.
-// A leg that takes samples is steered, and gives way by itself.
-func (c *Crew) measureOthers(leg *driver.Leg, children []*child) func(notes []string) []string {
+// others is what else has run on the LPs' cores during their legs.
+type others struct {
+	seconds, legSeconds float64
+	cpus                []int
+}
+
+// measure begins on a leg, and returns the function that ends it. A leg that takes samples is steered, and gives way by itself.
+func (o *others) measure(leg *driver.Leg, children []*child) (end func()) {
 	if leg.Shape.Sampled {
-		return func(notes []string) []string { return notes }
+		return func() {}
 	}
 	var cpus []int
 	for _, slot := range leg.Plan.LPs {
@@ -43,13 +48,17 @@ func (c *Crew) measureOthers(leg *driver.Leg, children []*child) func(notes []st
 		return seconds
 	}
 	load, before, began := pinning.SampleLoad(), own(), time.Now()
-	return func(notes []string) []string {
-		other := load.Busy(pinning.SampleLoad(), cpus) - (own() - before)
-		// The kernel counts in hundredths of a second for each CPU, so small amounts mean nothing.
-		if cores := other / time.Since(began).Seconds(); cores > 0.25 && other > 0.03*float64(len(cpus)) {
-			return append(notes, fmt.Sprintf("other work loaded the chosen cores (CPU %s) by about %.0f%% of a core, which slows the whole run: choose idle ones with --bind",
-				numa.FormatCPUList(cpus), 100*cores))
-		}
-		return notes
+	return func() {
+		o.seconds += load.Busy(pinning.SampleLoad(), cpus) - (own() - before)
+		o.legSeconds, o.cpus = o.legSeconds+time.Since(began).Seconds(), cpus
 	}
+}
+
+// note says so if that was much. The kernel counts in hundredths of a second for each CPU, so small amounts mean nothing.
+func (o *others) note() string {
+	if cores := o.seconds / o.legSeconds; cores > 0.25 && o.seconds > 0.03*float64(len(o.cpus)) {
+		return fmt.Sprintf("other work loaded the chosen cores (CPU %s) by about %.0f%% of a core, which slows the whole run: choose idle ones with --bind",
+			numa.FormatCPUList(o.cpus), 100*cores)
+	}
+	return ""
 }

@@ -25,6 +25,9 @@ type Container struct {
 	Element *Layout
 }
 
+// In returns the container's span in a value of the type that has it.
+func (c *Container) In(value unsafe.Pointer) *Span { return (*Span)(unsafe.Add(value, c.Offset)) }
+
 // Layout describes one type. Fields tagged `twrun:"handle"` are left out of Mask.
 //
 // A state's last field may be tagged `twrun:"derived"`, if it only speeds up the use of the others. It is in Mask and
@@ -145,6 +148,9 @@ func (w walker) handle(path string) error {
 	w.Handles = true
 	return nil
 }
+
+// Blocks lists everything through which a value of the type can hold memory.
+func (l *Layout) Blocks() []Container { return slices.Concat(l.Containers, l.Indexes) }
 
 // Word returns the meaningful bits of word i of the value at p, which need be neither aligned nor whole words long.
 func (l *Layout) Word(p unsafe.Pointer, i int) uint64 {

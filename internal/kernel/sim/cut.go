@@ -39,11 +39,15 @@ func (m *Machine) Copy(p *Packer) {
 // The containers and events of those that stay are not touched.
 func (m *Machine) Depart(next Placement, p *Packer) {
 	staying := 0
+	m.Logging = false
 	for _, k := range m.Model.Kinds {
+		blocks := k.State.Blocks()
 		for id, h := range m.entitiesOf(k) {
 			if to := next.owner(id); to != next.LP {
 				m.packEntity(p, to, k, id, h)
-				m.dropContainers(k, h)
+				for _, c := range blocks {
+					m.drop(c.In(h.State()), c.Element.Type.Size())
+				}
 			} else {
 				staying++
 			}
@@ -83,15 +87,6 @@ func (m *Machine) Depart(next Placement, p *Packer) {
 	m.cancelled = 0
 }
 
-func (m *Machine) dropContainers(k *Kind, h *Header) {
-	m.Logging = false
-	for _, containers := range [][]layout.Container{k.State.Containers, k.State.Indexes} {
-		for _, c := range containers {
-			m.drop(spanAt(h.State(), c), c.Element.Type.Size())
-		}
-	}
-}
-
 func timerAt(h *Header, offset uintptr) *Timer { return (*Timer)(unsafe.Add(h.State(), offset)) }
 
 // Bytes views words as they are stored and sent: little-endian, as both supported architectures are.
@@ -103,7 +98,7 @@ func (m *Machine) packEntity(p *Packer, to int, k *Kind, id uint32, h *Header) {
 	fixed := HeaderWords + k.State.Words
 	words := 1 + fixed
 	for _, c := range k.State.Containers {
-		words += elementWords(spanAt(h.State(), c), c)
+		words += elementWords(c.In(h.State()), c)
 	}
 	record := p.Add(to, words)
 	record[0] = entityTag | uint64(id)
@@ -111,7 +106,7 @@ func (m *Machine) packEntity(p *Packer, to int, k *Kind, id uint32, h *Header) {
 	packed, rest := (*Header)(unsafe.Pointer(&record[1])), record[1+fixed:]
 	packed.Last = 0
 	for _, c := range k.State.Containers {
-		span := spanAt(packed.State(), c)
+		span := c.In(packed.State())
 		if n := elementWords(span, c); n > 0 {
 			rest[n-1] = 0
 			m.store.unwrap(span, c.Element.Type.Size(), Bytes(rest))
@@ -120,7 +115,7 @@ func (m *Machine) packEntity(p *Packer, to int, k *Kind, id uint32, h *Header) {
 		*span = layout.Span{Len: span.Len}
 	}
 	for _, c := range k.State.Indexes {
-		*spanAt(packed.State(), c) = layout.Span{}
+		*c.In(packed.State()) = layout.Span{}
 	}
 	for _, offset := range k.State.Timers {
 		t := timerAt(packed, offset)
@@ -158,7 +153,7 @@ func (m *Machine) unpackEntity(it *Item, h *Header) {
 	rest := it.Words[1+copy(h.Raw(HeaderWords+state.Words), it.Words[1:]):]
 	h.Last = m.Journal.origin - 1 // see forgetPositions
 	for _, c := range state.Containers {
-		span := spanAt(h.State(), c)
+		span := c.In(h.State())
 		if *span = (layout.Span{Len: span.Len}); span.Len > 0 {
 			span.Cap = 1 << bits.Len32(span.Len-1)
 			span.Ref = m.store.alloc(classOf(int(span.Cap) * int(c.Element.Type.Size())))
@@ -166,7 +161,7 @@ func (m *Machine) unpackEntity(it *Item, h *Header) {
 		}
 	}
 	for _, c := range state.Indexes {
-		*spanAt(h.State(), c) = layout.Span{}
+		*c.In(h.State()) = layout.Span{}
 	}
 	for _, offset := range state.Timers {
 		if t := timerAt(h, offset); t.slot != 0 {

@@ -57,14 +57,14 @@ func (m *Machine) strayBytes() int64 {
 	if words == 0 {
 		return 0
 	}
-	blocks := make([][]layout.Block, len(m.Model.Kinds))
+	blocks := make([][]layout.Container, len(m.Model.Kinds))
 	for i, k := range m.Model.Kinds {
 		blocks[i] = k.State.Blocks()
 	}
 	for id, h := range m.entities {
 		for _, b := range blocks[m.Model.KindOf(id).Index] {
 			if span := b.In(h.State()); span.Ref != 0 {
-				words -= 1 << classOf(int(span.Cap)*int(b.ElementBytes))
+				words -= 1 << classOf(int(span.Cap)*int(b.Element.Type.Size()))
 			}
 		}
 	}

@@ -39,10 +39,6 @@ func (it *Item) Header() *Header {
 // Key returns the key of an item that is an event.
 func (it *Item) Key() *event.Key { return (*event.Key)(unsafe.Pointer(&it.Words[0])) }
 
-func spanAt(state unsafe.Pointer, c layout.Container) *layout.Span {
-	return (*layout.Span)(unsafe.Add(state, c.Offset))
-}
-
 func elementWords(span *layout.Span, c layout.Container) int {
 	return (int(span.Len)*int(c.Element.Type.Size()) + 7) / 8
 }
@@ -72,7 +68,7 @@ func (m *Model) Items(parcel []uint64, visit func(*Item) error) error {
 				return errShortParcel
 			}
 			for _, c := range it.Kind.State.Containers {
-				span := spanAt(h.State(), c)
+				span := c.In(h.State())
 				if words += elementWords(span, c); span.Len > mostElements {
 					return fmt.Errorf("a container has %d elements", span.Len)
 				}

@@ -101,7 +101,7 @@ func (m *Machine) drop(span *layout.Span, size uintptr) {
 
 // Elements calls visit with the address of each element of a container in a state.
 func (m *Machine) Elements(state unsafe.Pointer, c layout.Container, visit func(unsafe.Pointer)) {
-	span := spanAt(state, c)
+	span := c.In(state)
 	for i := range int(span.Len) {
 		visit(m.store.element(span, i, c.Element.Type.Size()))
 	}
