@@ -30,6 +30,7 @@ var sections = []struct {
 	{"scale", (*bench).scale},
 	{"testbed", (*bench).testbed},
 	{"limits", (*bench).limits},
+	{"checkpoint", (*bench).checkpoints},
 }
 
 func main() {
