@@ -111,9 +111,11 @@ var ring = engine.Define("ring", "A model for tests", ringParams{Size: 16, Label
 	return nil
 })
 
-// scales has a flag of its own with the name of one of the engine's.
-var scales = engine.Define("scales", "A model for tests", struct{ Balance int }{}, func(b *engine.Builder, p struct{ Balance int }) error {
-	engine.NewKind[int, struct{}](b, "pan", 2).OnStart(func(_ *engine.Context, state *int) { *state = p.Balance })
+// scalesParams have the names of flags of the engine.
+type scalesParams struct{ Balance, Checkpoint, From int }
+
+var scales = engine.Define("scales", "A model for tests", scalesParams{}, func(b *engine.Builder, p scalesParams) error {
+	engine.NewKind[int, struct{}](b, "pan", 2).OnStart(func(_ *engine.Context, state *int) { *state = p.Balance + p.Checkpoint + p.From })
 	return nil
 })
 

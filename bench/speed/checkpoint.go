@@ -34,13 +34,13 @@ func (b *bench) checkpoints() error {
 		}
 		return nil
 	}
-	table("Case", "MiB", "Save, s", "Write and sync, s", "Allowed, s", "Peak memory, times", "Resume, s", "Peak memory resuming, times")
+	table("Case", "MiB", "Save, s", "Write and sync, s", "Allowed, s", "Peak memory, times", "Resume, s")
 	if err := each("saving", b.saving, huge.args()); err != nil {
 		return err
 	}
 	table("Case", "Lost to each save, ms", "Default period, s", "Cost")
 	longer := huge
-	longer.end = 2
+	longer.end = 0.6
 	return errors.Join(each("standard", b.period, standard.args()), each("huge", b.period, longer.args()))
 }
 
@@ -84,8 +84,8 @@ func (b *bench) saving(name, folder string, args []string) error {
 	if saved.Digest != plain.Digest || resumed.Digest != plain.Digest {
 		return fmt.Errorf("%s: the digest is %s, but %s with a checkpoint and %s from it", name, plain.Digest, saved.Digest, resumed.Digest)
 	}
-	fmt.Printf("| %s | %d | %.2f | %.2f | %.2f | %.2f | %.2f | %.2f |\n", name, bytes>>20, saved.seconds-plain.seconds, written.seconds,
-		1.5*written.seconds+0.5, saved.PeakBytes/plain.PeakBytes, resumed.seconds, resumed.PeakBytes/plain.PeakBytes)
+	fmt.Printf("| %s | %d | %.2f | %.2f | %.2f | %.2f | %.2f |\n", name, bytes>>20, saved.seconds-plain.seconds, written.seconds,
+		1.5*written.seconds+0.5, saved.PeakBytes/plain.PeakBytes, resumed.seconds)
 	return nil
 }
 

@@ -31,6 +31,9 @@ The model's own output is dropped.`,
 }
 
 func analyzeModel(call *Call, request analyze.Request) error {
+	if err := call.refuseCheckpoints("analyze"); err != nil {
+		return err
+	}
 	if request.WritePartition == "-" {
 		return Usage(errors.New("--write-partition cannot go to standard output, which has the report: name a file"))
 	}

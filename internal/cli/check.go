@@ -16,13 +16,24 @@ var checkVerb = Verb{
 	Name:  "check",
 	Short: "Find faults in a model that would break a parallel run",
 	Long: `Run, undo and rerun every event, and report the first whose state, sends, output or statistics differ.
-Then compare short runs on one LP, on several, and on the sequential engine.
+Then compare short runs on one LP, on several, on the sequential engine, and with stops and resumptions.
 
 The exit status is 1 if there is a finding. The model's own output is dropped.`,
 	Setup: func(*pflag.FlagSet) Action { return checkModel },
 }
 
+// refuseCheckpoints is for a verb that must see every event of a run, and whose own findings no checkpoint holds.
+func (c *Call) refuseCheckpoints(verb string) error {
+	if o := &c.Options; o.Checkpoint != "" || o.CheckpointEvery != 0 || o.From != "" {
+		return Usage(fmt.Errorf("%s follows a model from its start and saves nothing: leave out --checkpoint, --checkpoint-every and --from, and shorten it with --end or --timeout", verb))
+	}
+	return nil
+}
+
 func checkModel(call *Call) error {
+	if err := call.refuseCheckpoints("check"); err != nil {
+		return err
+	}
 	c, err := check.Prepare(call.Definition, call.Params, call.Options)
 	if err != nil {
 		return err

@@ -60,9 +60,14 @@ func (t *timeline) page() *page {
 		{"Committed", marked(fmt.Sprintf("%s events in %.4g s, %s", units.Count(r.Committed), r.Seconds(), units.Rate(run.Rate(r))), testbed)},
 		{"Digest", fmt.Sprintf("%s (seed %d)", r.Digest, r.Seed)},
 	}
+	began := 0.0
+	if r.ResumedFrom != nil {
+		began = *r.ResumedFrom
+		p.Facts = append(p.Facts, fact{"Resumed", fmt.Sprintf("from time %v; the counts include the events before it, and the rates and plots do not", began)})
+	}
 	figures := []figure{
 		t.draw("GVT", "virtual time", "Everything before GVT is final. Where the line is flat, the run made no progress.",
-			t.curve("", func(s cli.Sample) float64 { return s.GVT })),
+			t.curve("", func(s cli.Sample) float64 { return max(s.GVT, began) })),
 		t.draw("Event rate", "events per second", "",
 			t.rate("committed", func(lp cli.LPSample) uint64 { return lp.Committed }),
 			t.rate("executed", func(lp cli.LPSample) uint64 { return lp.Executed })),

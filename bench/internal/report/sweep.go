@@ -91,6 +91,7 @@ func (s study) notes() (notes []string) {
 	if s.TimedOut > 0 {
 		notes = append(notes, fmt.Sprintf("--timeout stopped %s. Such a run counts for event rates, but not for times, speed-ups, digests or results.", sweep.Plural(s.TimedOut, "run")))
 	}
+	notes = append(notes, s.Folder.LeftOut()...)
 	if files := s.Folder.FirstFiles(); files != "" {
 		notes = append(notes, fmt.Sprintf("Each run has a folder for the files that the model writes, such as %s.", sweep.Printable(files)))
 	}

@@ -34,7 +34,7 @@ const (
 // NewSpec describes a sweep of the model that a command runs. It tries each point with --dry-run first, and
 // fails if none would run: a mistyped flag should not leave a folder of failures behind.
 func NewSpec(ctx context.Context, command []string, design Design, repeat int, warn func(string)) (s *Spec, err error) {
-	s = &Spec{Format: format, Design: design, Repeat: repeat, Inputs: map[string]string{}, Version: cli.Version()}
+	s = &Spec{Format: format, Design: design, Repeat: repeat, Inputs: map[string]string{}, Origins: map[Word]Origin{}, Version: cli.Version()}
 	if err := s.checkSize(); err != nil {
 		return nil, err
 	}
@@ -47,7 +47,7 @@ func NewSpec(ctx context.Context, command []string, design Design, repeat int, w
 		return nil, err
 	}
 
-	if err := s.adoptLaterFlags(ctx); err != nil {
+	if err := cmp.Or(s.adoptLaterFlags(ctx), s.refuseCheckpoints()); err != nil {
 		return nil, err
 	}
 
@@ -73,6 +73,9 @@ func NewSpec(ctx context.Context, command []string, design Design, repeat int, w
 	for _, refusal := range refusals {
 		warn("some runs will fail: " + refusal)
 	}
+	for _, note := range s.LeftOut() {
+		warn(note)
+	}
 	return s, nil
 }
 
@@ -93,7 +96,10 @@ func (s *Spec) try(ctx context.Context, settings Settings) (refusal string, err 
 		}
 		s.Inputs[input.Path] = input.SHA256
 	}
-	return "", nil
+	if folder := s.from(settings); folder != "" {
+		s.Origins[Word(folder)], err = s.readOrigin(folder)
+	}
+	return "", err
 }
 
 func hashFile(path string) (string, error) {
@@ -172,7 +178,7 @@ func (f *Folder) execute(ctx context.Context, t task, machine *Machine) error {
 		extra = []string{"--pprof=" + filepath.Join(string(profiles), t.name())}
 	}
 	files, err := filepath.Abs(f.filesPath(t))
-	if err != nil {
+	if err = cmp.Or(err, f.checkOrigin(settings)); err != nil {
 		return err
 	}
 	r, err := f.start(ctx, f.command(settings, extra...), run.FilesVariable+"="+files)
@@ -181,11 +187,14 @@ func (f *Folder) execute(ctx context.Context, t task, machine *Machine) error {
 	}
 	r.Machine, r.Status = machine, Failed
 	var output Output
+	origin, resumed := f.origin(settings)
 	switch unread := json.Unmarshal(r.Output, &output); {
 	case unread != nil || output.Digest == "":
 		r.Output, r.Error = nil, cmp.Or(r.Error, "the program printed something other than its result on standard output")
 	case r.ExitStatus != 0:
 		r.Error = cmp.Or(output.Error, r.Error)
+	case resumed && (output.ResumedFrom == nil || *output.ResumedFrom != origin.Time):
+		r.Error = strings.Join(append([]string{fmt.Sprintf("it did not begin from the checkpoint of time %v", origin.Time)}, output.Notes...), ": ")
 	case output.StopReason == run.StopTimeout:
 		r.Status = TimedOut
 	default:

@@ -35,6 +35,16 @@ func (d *Design) engineFlags() *pflag.FlagSet {
 	return engineFlags(func(name string) bool { return slices.Contains(d.LaterFlags, name) })
 }
 
+// laterFlag returns the name under which the design gives one of the engine's later flags, or "" if it does not.
+func (d *Design) laterFlag(name string) string {
+	for _, flag := range d.LaterFlags {
+		if strings.TrimPrefix(flag, yielded) == name {
+			return flag
+		}
+	}
+	return ""
+}
+
 // adoptLaterFlags finds out which of the design's flags the program leaves to its engine. Until then they count as
 // the model's, as they are in a program that was built on an older engine, or that has its own of that name.
 func (s *Spec) adoptLaterFlags(ctx context.Context) error {

@@ -145,6 +145,11 @@ func (s *Spec) differenceFrom(other *Spec) string {
 			return "it was made from another version of " + Printable(path)
 		}
 	}
+	for _, path := range slices.Sorted(maps.Keys(s.Origins)) {
+		if s.Origins[path] != other.Origins[path] {
+			return "it was made from another checkpoint in " + Printable(string(path))
+		}
+	}
 	return ""
 }
 
@@ -207,6 +212,7 @@ func (f *Folder) admit(t task, r record) error {
 		return fmt.Errorf("%s is not a run of this sweep", f.recordPath(t))
 	}
 	run := &Run{task: t, record: r}
+	run.origin, _ = f.origin(t.Settings)
 	if err := run.decode(); err != nil {
 		return fmt.Errorf("%s is damaged: %w", f.recordPath(t), err)
 	}

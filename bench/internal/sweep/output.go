@@ -63,6 +63,7 @@ type Run struct {
 	task
 	record
 	Result Output // zero if the run failed before it had one
+	origin Origin // zero without --from
 
 	// These are set by Summarise. A figure that does not exist is NaN.
 	speedup, efficiency, weakEfficiency Number
@@ -92,8 +93,18 @@ func (r *Run) automatic() bool {
 // OneLeg reports whether the figures of the LPs and the reducer are sure to cover the whole run.
 func (o *Output) OneLeg() bool { return !o.Auto && len(o.Legs) <= 1 }
 
-// Rate is in committed events per second.
-func (r *Run) Rate() float64 { return float64(ratio(float64(r.Result.Committed), r.Result.Seconds())) }
+// Rate is in committed events per second. Those before a checkpoint do not count.
+func (r *Run) Rate() float64 {
+	if !(r.Result.Seconds() > 0) {
+		return float64(none)
+	}
+	return run.Rate(&r.Result.Result)
+}
+
+// rolledBack is the share of the events that the run itself executed.
+func (r *Run) rolledBack() Number {
+	return ratio(float64(r.Result.RolledBack-r.origin.RolledBack), float64(r.Result.Executed-r.origin.Committed-r.origin.RolledBack))
+}
 
 // Number is a figure that may not exist. It is then NaN, which is null in JSON.
 type Number float64

@@ -118,11 +118,11 @@ func product(a, b Word) Word {
 	return Word(x.FloatString(digits))
 }
 
-// problem returns the settings that may change the result: the model's own, and three of the engine's.
+// problem returns the settings that may change the result: the model's own, and four of the engine's.
 func (s *Spec) problem(settings Settings, engine *pflag.FlagSet) Settings {
 	problem := maps.Clone(settings)
 	maps.DeleteFunc(problem, func(flag string, _ Word) bool { return engine.Lookup(flag) != nil })
-	copySettings(problem, settings, "seed", "end", "warmup")
+	copySettings(problem, settings, "seed", "end", "warmup", s.laterFlag("from"))
 	if s.SizedByLPs {
 		copySettings(problem, settings, "lps")
 	}

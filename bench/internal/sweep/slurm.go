@@ -52,10 +52,8 @@ func (d *Design) mostLPs(p *Point) (most int) {
 	given := []Word{p.Settings["lps"]}
 	if given[0] == "" || given[0] == auto {
 		given = d.values("lps")
-		for _, flag := range d.LaterFlags {
-			if strings.TrimPrefix(flag, yielded) == "max-lps" {
-				given = []Word{p.Settings[flag]}
-			}
+		if flag := d.laterFlag("max-lps"); flag != "" {
+			given = []Word{p.Settings[flag]}
 		}
 	}
 	for _, value := range given {

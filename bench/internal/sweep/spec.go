@@ -94,6 +94,7 @@ type Spec struct {
 	Directory  Word              `json:"directory"`
 	Program    string            `json:"program_sha256"`
 	Inputs     map[string]string `json:"inputs_sha256"`
+	Origins    map[Word]Origin   `json:"checkpoints,omitempty"` // by the value of --from
 	Version    string            `json:"twrun_version"`
 }
 

@@ -190,7 +190,7 @@ func newGroup(runs []*Run) *Group {
 	g.Speedup = spreadOf(g.runs, func(r *Run) Number { return r.speedup })
 	g.Efficiency = spreadOf(g.runs, func(r *Run) Number { return r.efficiency })
 	g.WeakEfficiency = spreadOf(g.runs, func(r *Run) Number { return r.weakEfficiency })
-	g.RolledBack = spreadOf(g.runs, func(r *Run) Number { return ratio(float64(r.Result.RolledBack), float64(r.Result.Executed)) })
+	g.RolledBack = spreadOf(g.runs, (*Run).rolledBack)
 	if len(g.runs) > 0 {
 		slices.SortStableFunc(g.runs, func(a, b *Run) int { return cmp.Compare(a.Rate(), b.Rate()) })
 		g.Typical = g.runs[len(g.runs)/2]
@@ -219,7 +219,8 @@ func spreadOf(runs []*Run, figure func(*Run) Number) Spread {
 // estimate takes one value for each seed. Rounds, protocols and numbers of LPs only repeat it, and to count them
 // would make the intervals too narrow.
 func (s *Summary) estimate(complete []*Run) {
-	for _, runs := range groupBy(complete, replicated) {
+	alike := slices.DeleteFunc(slices.Clone(complete), func(r *Run) bool { return s.Folder.outOfMeans(r.Settings) })
+	for _, runs := range groupBy(alike, replicated) {
 		var names []string
 		values := map[string][]float64{}
 		for _, replication := range groupBy(runs, problemOf) {

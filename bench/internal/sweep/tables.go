@@ -175,6 +175,9 @@ func (s *Summary) writeRuns() error {
 		{"error", func(r *Run) string { return r.Error }},
 	}, 6, s.Folder.Flags(), func(r *Run) Settings { return r.Settings })
 
+	if len(s.Folder.Origins) > 0 {
+		columns = append(columns, verdict("in_means", func(r *Run) bool { return !s.Folder.outOfMeans(r.Settings) }))
+	}
 	values := map[string]map[*Run]string{}
 	for _, r := range s.runs {
 		for _, result := range r.Result.Results {

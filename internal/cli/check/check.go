@@ -102,6 +102,12 @@ func (c *Check) Run(ctx context.Context) (*Result, error) {
 	}
 	if ctx.Err() == nil {
 		result.Parallel, result.Finding, err = c.trials.compare(ctx, r.opening.instants, end)
+		if c.trials.unsaved != nil {
+			note := c.trials.unsaved.Error()
+			if result.Notes = append(result.Notes, note); c.Prepared.Options.Warn != nil {
+				c.Prepared.Options.Warn(note)
+			}
+		}
 	}
 	switch {
 	case ctx.Err() != nil && result.Finding == nil:

@@ -14,6 +14,7 @@ import (
 	"github.com/twrun/twrun/internal/cli"
 	"github.com/twrun/twrun/internal/cli/check"
 	"github.com/twrun/twrun/internal/driver/catalog"
+	"github.com/twrun/twrun/internal/run"
 	"github.com/twrun/twrun/models/phold"
 )
 
@@ -100,6 +101,10 @@ func TestFindsEachFault(t *testing.T) {
 		{"shared", check.InParallel, culpritTime, check.Digest, "events and final states", check.Shared},
 		{"shared-text", check.InParallel, culpritTime, check.Output, "the hash of the text", check.Shared},
 		{"shared-finish", check.InParallel, nowhere, check.Statistics, "result 2", check.Shared},
+		{"kept", check.InParallel, culpritTime, check.Digest, "events and final states", check.Unsaved},
+		{"kept-global", check.InParallel, culpritTime, check.Digest, "events and final states", check.Unsaved},
+		{"kept-event", check.InParallel, culpritTime, check.Digest, "events and final states", check.Unsaved},
+		{"kept-finish", check.InParallel, nowhere, check.Output, "the hash of the text", check.Unsaved},
 		{"summary", check.InParallel, nowhere, check.Statistics, "result 1", check.Process},
 	} {
 		t.Run(want.fault, func(t *testing.T) {
@@ -144,6 +149,41 @@ func TestReportForPeople(t *testing.T) {
 func TestEndKeepsALaterFaultOut(t *testing.T) {
 	if r := checked(t.Context(), t, faulty.Name(), "--fault", "random", "--end", "6.5"); !r.Passed || r.Events != 14 {
 		t.Errorf("got %+v", r)
+	}
+}
+
+func TestCacheThatAnyProcessCanFillIsNoFault(t *testing.T) {
+	temporary := t.TempDir()
+	t.Setenv("TMPDIR", temporary)
+	if r := checked(t.Context(), t, faulty.Name(), "--fault", "cached", "--max-lps", "1", "--balance", "auto"); !r.Passed || len(r.Notes) > 0 {
+		t.Errorf("got %+v, %+v", r, r.Finding)
+	}
+	if left, _ := os.ReadDir(temporary); len(left) > 0 {
+		t.Errorf("the check left %v behind", left)
+	}
+}
+
+func TestSaysWhenItCannotTryResuming(t *testing.T) {
+	t.Setenv("TMPDIR", t.TempDir()+"/absent")
+	if r := checked(t.Context(), t, faulty.Name()); !r.Passed || len(r.Notes) != 1 || !strings.Contains(r.Notes[0], "TMPDIR") {
+		t.Errorf("got %+v, %+v", r, r.Finding)
+	}
+}
+
+func TestCheckAndAnalyzeRefuseCheckpoints(t *testing.T) {
+	folder := t.TempDir() + "/saved"
+	for _, verb := range []string{"check", "analyze"} {
+		for _, flag := range []string{"--checkpoint=" + folder, "--from=" + folder, "--checkpoint-every=1s"} {
+			root := cli.Program(catalog.Find(phold.Model.Name(), ""))
+			root.SetArgs([]string{verb, "--end=1", flag})
+			root.SilenceErrors, root.SilenceUsage = true, true
+			if err := root.Execute(); !errors.Is(err, run.ErrInput) || !strings.Contains(err.Error(), verb+" follows a model from its start") {
+				t.Errorf("%s %s: %v", verb, flag, err)
+			}
+		}
+	}
+	if _, err := os.Stat(folder); err == nil {
+		t.Error("a checkpoint was written")
 	}
 }
 

@@ -1,6 +1,7 @@
 package check_test
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -31,6 +32,7 @@ type params struct{ Fault, Dir string }
 var (
 	counter int64
 	builds  int
+	speeds  [4]int64
 	letters = map[int64]bool{1: true, 2: true, 3: true}
 )
 
@@ -61,7 +63,7 @@ var faulty = engine.Define("faulty", "", params{}, func(b *engine.Builder, p par
 		}
 	}
 	var captured, mailbox int64
-	drawn, counts := rand.Int64(), make([]int64, count)
+	drawn, counts, kept := rand.Int64(), make([]int64, count), make([]int64, count)
 	nodes := engine.NewKind[Node, Note](b, "node", count)
 	sizes, log := b.Tally("sizes"), b.File(filepath.Join(p.Dir, "log"), "", nil)
 	b.End(20)
@@ -117,7 +119,14 @@ var faulty = engine.Define("faulty", "", params{}, func(b *engine.Builder, p par
 
 		"shared":      func(_ *engine.Context, n *Node) { n.Value = mailbox },
 		"shared-text": func(c *engine.Context, _ *Node) { c.Printf("%d\n", mailbox) },
-		"hang":        func(*engine.Context, *Node) { select {} },
+		"kept":        func(c *engine.Context, n *Node) { n.Value = kept[c.Index()] },
+		"kept-global": func(c *engine.Context, n *Node) { n.Value = speeds[c.Index()] },
+		"kept-event":  func(c *engine.Context, n *Node) { n.Value = kept[c.Index()] },
+		"cached": func(c *engine.Context, n *Node) {
+			kept[c.Index()] = cmp.Or(kept[c.Index()], 7)
+			n.Value = kept[c.Index()]
+		},
+		"hang": func(*engine.Context, *Node) { select {} },
 	}
 	at := func(name string, c *engine.Context, n *Node) {
 		if c.Index() == culprit && p.Fault == name {
@@ -126,6 +135,11 @@ var faulty = engine.Define("faulty", "", params{}, func(b *engine.Builder, p par
 	}
 	nodes.OnStart(func(c *engine.Context, n *Node) {
 		at("start", c, n)
+		if p.Fault == "kept-global" {
+			speeds[c.Index()] = 7
+		} else if p.Fault != "kept-event" {
+			kept[c.Index()] = 7
+		}
 		nodes.Send(c, c.Index(), float64(c.Index())/4, Note{})
 		nodes.SetTimer(c, &n.Timeout, 100, Note{Timer: true})
 	})
@@ -144,6 +158,9 @@ var faulty = engine.Define("faulty", "", params{}, func(b *engine.Builder, p par
 		if fault := faults[p.Fault]; fault != nil && c.Now() == culpritTime {
 			fault(c, n)
 		}
+		if p.Fault == "kept-event" && n.Seen == 1 {
+			kept[c.Index()] = n.Seen
+		}
 		if c.Now() < culpritTime {
 			counts[c.Index()]++
 		}
@@ -153,6 +170,9 @@ var faulty = engine.Define("faulty", "", params{}, func(b *engine.Builder, p par
 		at("finish", c, n)
 		if p.Fault == "counted-finish" && c.Index() == culprit {
 			c.Report(float64(counts[culprit]), "count")
+		}
+		if p.Fault == "kept-finish" {
+			c.Printf("%d\n", kept[c.Index()])
 		}
 		if p.Fault == "shared-finish" && c.Index() == 0 {
 			captured = 1

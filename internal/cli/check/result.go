@@ -76,6 +76,7 @@ const (
 	GlobalRandom Cause = "global_random"
 	Build        Cause = "build"
 	Shared       Cause = "shared_variable"
+	Unsaved      Cause = "unsaved_variable"
 	Process      Cause = "process"
 	Handler      Cause = "handler_error"
 	Dropped      Cause = "dropped_container"
@@ -94,6 +95,8 @@ var advice = map[Cause]string{
 		"Every LP process calls it, so it must depend only on its parameters and on files read with ReadText.",
 	Shared: "a variable that one entity writes and another reads, or that one handler leaves for a later one. " +
 		"Each LP process has its own copy, which a rollback does not restore, so send a message or keep it in the state.",
+	Unsaved: "a global or captured variable, such as a slice with a place for each entity, that OnStart or an event writes and a later handler reads. " +
+		"It stays behind when an entity moves to another LP or a run is resumed, so keep it in the entity's state.",
 	Process: "a global variable that handlers change, or a variable that Summarize or a handler expects to have been set in its own process. " +
 		"Pass values in as parameters, and out as statistics or with Report.",
 	Handler: "an error in the model, which a sequential run meets too.",

@@ -8,6 +8,7 @@ import (
 	"hash/fnv"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"time"
@@ -24,7 +25,7 @@ const patience = 5 * time.Second
 var errSlow = errors.New("even the shortest trial run did not finish in time")
 
 // trials are short real runs. They find what no rerun can: a variable that one entity writes, the same each time,
-// and another reads. The reference is one LP, as a fresh process has variables that this check has not touched.
+// and another reads, or that an entity leaves for itself. The reference is one LP, as a fresh process has variables that this check has not touched.
 type trials struct {
 	definition *catalog.Definition
 	params     []byte
@@ -33,6 +34,7 @@ type trials struct {
 	model      *sim.Model
 	patience   time.Duration
 	others     []setup // than the reference
+	unsaved    error   // why none could be resumed, if so
 }
 
 // setup is a way to run the model.
@@ -40,20 +42,24 @@ type setup struct {
 	name      string
 	lps       int // 0 for the sequential engine, in this process
 	partition func(entity uint32, lps int) int
+	cause     Cause     // of a difference from the reference
+	stops     []float64 // times at which the run is saved, to go on in a new process
+	folder    string    // for that
 }
 
 func byTurns(entity uint32, lps int) int { return int(entity) % lps }
 
-var reference = setup{"1 LP", 1, byTurns}
+var reference = setup{name: "1 LP", lps: 1, partition: byTurns}
 
 // plan chooses the setups, and finds out now if the options do not allow them.
 func (t *trials) plan(first *sim.Model) error {
 	t.model.Warmup = first.Warmup
 	lps := max(cmp.Or(first.LPs, t.options.LPs), 2)
 	t.others = []setup{
-		{fmt.Sprint(lps, " LPs"), lps, first.Partition},
-		{"2 LPs, odd and even ids", 2, byTurns}, // a good partition keeps together just those that are likely to share
-		{"sequential", 0, nil},
+		{name: fmt.Sprint(lps, " LPs"), lps: lps, partition: first.Partition, cause: Shared},
+		// A good partition keeps together just those that are likely to share.
+		{name: "2 LPs, odd and even ids", lps: 2, partition: byTurns, cause: Shared},
+		{name: "sequential", cause: Process},
 	}
 	_, err := t.prepare(t.others[0], 0, io.Discard, io.Discard)
 	return err
@@ -78,6 +84,10 @@ func (t *trials) prepare(s setup, end float64, output, files io.Writer) (*run.Pr
 	o := t.options
 	o.LPs, o.End, o.Timeout, o.Output = s.lps, end, t.patience, output
 	o.Backend, o.Costs, o.Chaos, o.Partition, o.Pprof, o.Warn = "shm", "", 0, "", "", nil
+	o.Auto, o.MaxLPs, o.Balance = false, 0, "off" // the setup alone places the entities
+	if s.folder != "" {
+		o.Checkpoint, o.CheckpointEvery, o.Output, o.OutputFile = filepath.Join(s.folder, "saved"), time.Hour, nil, filepath.Join(s.folder, "output")
+	}
 	if s.lps == 0 {
 		o.Protocol = protocol.Sequential
 	} else if o.Protocol == protocol.Sequential {
@@ -98,6 +108,9 @@ type crash struct{ error }
 
 // run makes one trial. With errSlow, the trial says how far it came.
 func (t *trials) run(ctx context.Context, s setup, end float64) (trial, error) {
+	if s.stops != nil && s.folder == "" {
+		return t.runWithStops(ctx, s, end)
+	}
 	output, files := fnv.New64a(), fnv.New64a()
 	prepared, err := t.prepare(s, end, output, files)
 	if err != nil {
@@ -159,18 +172,20 @@ func (t *trials) compareTo(ctx context.Context, instants []instant, end float64)
 	if err != nil {
 		return want, nil, err
 	}
-	for _, s := range t.others {
+	for _, s := range append(slices.Clip(t.others), resumed(instants)) {
 		got, err := t.run(ctx, s, end)
-		if err != nil {
+		if errors.Is(err, errUnsaved) {
+			t.unsaved = err
+			continue
+		} else if err != nil {
 			return got, nil, err
 		}
 		d := want.difference(got)
 		if d == nil {
 			continue
 		}
-		finding := newFinding(InParallel, *d, Process)
+		finding := newFinding(InParallel, *d, s.cause)
 		if s.lps > 0 {
-			finding = newFinding(InParallel, *d, Shared)
 			t.bisect(ctx, s, instants, finding)
 		}
 		finding.Between = [2]string{reference.name, s.name}
