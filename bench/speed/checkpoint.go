@@ -129,7 +129,7 @@ func (b *bench) period(name, folder string, args []string) error {
 			}
 		}
 	}
-	_, err := afresh(folder, command(watch, slices.Concat([]string{b.twrun, "run"}, args, []string{"--end", "inf", "--checkpoint", folder})...))()
+	_, err := afresh(folder, command(watch, slices.Concat([]string{b.twrun, "run"}, args, []string{"--end", "inf", "--timeout", longestRun.String(), "--checkpoint", folder})...))()
 	if len(seen) < 2 {
 		return errors.Join(fmt.Errorf("%s: the run did not save twice", name), err)
 	}
