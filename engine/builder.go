@@ -151,6 +151,9 @@ type File struct{ channel uint32 }
 
 // File adds an output file that starts with a header. If record is not nil, it writes each [File.Write] in place of
 // the bytes themselves. It is called in one process, for committed events in their order, so it may keep state.
+//
+// A run that goes on from a checkpoint gives it that state back by making all the earlier calls again. So what it
+// writes must depend on those calls alone, and it should write nowhere but to w.
 func (b *Builder) File(path, header string, record func(w io.Writer, time float64, data []byte) error) File {
 	if flags := b.blanks.Flags(path); flags != "" { // the commands that write no files can go on
 		b.Notef("an output file of the model has no name: give it one with %s", flags)

@@ -130,6 +130,14 @@ func Run[P any](ctx context.Context, m *Model[P], p P, options Options) (*Result
 //	Output   io.Writer     // the committed output; nil drops it
 //	Trace    io.Writer     // a CSV line for each committed event
 //	Warn     func(string)  // is told of notes as they arise
+//
+// A long run can be saved, and the same call then goes on with it and gives the result of an unbroken run:
+//
+//	Checkpoint      string        // the folder in which it is saved, from time to time and when it stops
+//	CheckpointEvery time.Duration // so that saving costs about 1%
+//	From            string        // a folder of another run's checkpoints, to begin from and leave as it is
+//	OutputFile      string        // in place of Output: a file is taken back to the checkpoint, and a writer cannot be
+//	TraceFile       string        // likewise, in place of Trace
 type Options = run.Options
 
 // Result is what a run did. It has a field for each of `twrun run --json`. The most used are:
@@ -139,8 +147,9 @@ type Options = run.Options
 //	Committed   uint64
 //	RolledBack  uint64
 //	WallSeconds float64
-//	Digest      string  // equal for equal runs
-//	Results     *Values // the model's own
+//	Digest      string   // equal for equal runs
+//	Results     *Values  // the model's own
+//	ResumedFrom *float64 // the time of the checkpoint that the run began from, or nil
 //	PerLP       []LPResult
 type Result = run.Result
 

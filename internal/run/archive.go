@@ -12,6 +12,7 @@ import (
 
 	"github.com/twrun/twrun/internal/driver"
 	"github.com/twrun/twrun/internal/driver/catalog"
+	"github.com/twrun/twrun/internal/driver/fabric"
 	"github.com/twrun/twrun/internal/kernel/event"
 	"github.com/twrun/twrun/internal/kernel/lp"
 	"github.com/twrun/twrun/internal/kernel/results"
@@ -70,18 +71,36 @@ func (a *archive) bytes() int64 {
 // mismatch is the error of a checkpoint that the run's output files do not match. An earlier one may.
 type mismatch struct{ error }
 
-// choose sets latest to the newest checkpoint that is whole and that use accepts. The run's own come before --from.
-func (a *archive) choose(note func(string), use func(m *checkpoint.Manifest, own bool) error) (err error) {
-	o := &a.Options
-	var paths []string
+// listCheckpoints returns those that a run may go on from, the newest first. Its own come before those of --from.
+func (o *Options) listCheckpoints() (paths []string, own bool, err error) {
 	if o.Checkpoint != "" {
-		paths, err = checkpoint.List(o.Checkpoint)
+		if paths, err = checkpoint.List(o.Checkpoint); err != nil {
+			return nil, false, fmt.Errorf("--checkpoint: %w", err)
+		}
 	}
-	own := len(paths) > 0
-	if err == nil && !own && o.From != "" {
-		paths, err = checkpoint.ListOrOne(o.From)
+	if len(paths) > 0 || o.From == "" {
+		return paths, len(paths) > 0, nil
 	}
-	if a.latest, a.own = nil, ""; err != nil || len(paths) == 0 {
+	paths, err = checkpoint.ListOrOne(o.From)
+	return paths, false, err
+}
+
+// sizeFor returns what Builder.LPs is to be told. A run that goes on keeps its model, however many LPs it now has.
+func (o *Options) sizeFor(model string) int {
+	paths, _, _ := o.listCheckpoints() // newArchive says what is wrong
+	for _, path := range paths {
+		if m, err := checkpoint.Read(path); err == nil && m.Identity.Model == model && uint(m.Identity.SizedFor) <= fabric.MaxLPs {
+			return cmp.Or(m.Identity.SizedFor, o.LPs)
+		}
+	}
+	return o.LPs
+}
+
+// choose sets latest to the newest checkpoint that is whole and that use accepts.
+func (a *archive) choose(note func(string), use func(m *checkpoint.Manifest, own bool) error) error {
+	o := &a.Options
+	paths, own, err := o.listCheckpoints()
+	if a.latest, a.own, a.origin = nil, "", ""; err != nil || len(paths) == 0 {
 		return err
 	}
 	var flaws []error
@@ -107,8 +126,11 @@ func (a *archive) choose(note func(string), use func(m *checkpoint.Manifest, own
 		}
 		return nil
 	}
-	if errors.As(flaws[0], new(mismatch)) || !own {
-		return flaws[0]
+	if now, _, _ := o.listCheckpoints(); !slices.Equal(now, paths) { // a run that is still going has replaced them
+		return a.choose(note, use)
+	}
+	if i := slices.IndexFunc(flaws, func(err error) bool { return errors.As(err, new(mismatch)) }); i >= 0 || !own {
+		return flaws[max(i, 0)]
 	}
 	return fmt.Errorf("%w\nNo checkpoint in %s is whole: remove that folder to begin afresh", errors.Join(flaws...), o.Checkpoint)
 }
@@ -118,8 +140,10 @@ func (a *archive) admit(m *checkpoint.Manifest, own bool) error {
 	wanted, cure := a.identity, "give the flags of that run, or another folder"
 	if !own {
 		// Statistics can begin at any time that is still to come, and with another seed they begin anyway.
-		if cure = "give the flags of that run"; wanted.Seed != m.Identity.Seed || wanted.Warmup > m.Latest && wanted.Warmup > m.Counted {
+		if cure = "give the flags of that run"; wanted.Seed != m.Identity.Seed || wanted.Warmup > m.Latest {
 			wanted.Warmup = m.Identity.Warmup
+		} else if wanted.Warmup != m.Identity.Warmup {
+			cure += fmt.Sprintf(", or a --warmup after time %v", m.Latest)
 		}
 		wanted.Seed = m.Identity.Seed
 	} else if wanted.Seed != m.Identity.Seed {
@@ -152,27 +176,15 @@ func (a *archive) hasOrigin(name string) bool {
 	return err != nil && name != ""
 }
 
-// load puts the entities of the newest usable checkpoint in the hold, for the first leg. The outputs, unless they are
-// nil, must be as that checkpoint left them.
-func (a *archive) load(hold *driver.Hold, out *outputs, note func(string)) (parcels []driver.Parcel, err error) {
-	err = a.choose(note, func(m *checkpoint.Manifest, own bool) error {
-		if own && out != nil {
-			if err := out.match(m); err != nil {
-				return err
-			}
-		}
-		if !own && out == nil && m.Name() != a.origin {
-			return mismatch{fmt.Errorf("%s no longer holds the checkpoint that the run began from", a.Options.From)}
-		}
-		if _, err := hold.File(); err != nil {
-			return err
-		}
-		hold.Clear()
-		var damage, err error
-		parcels, err = hold.Pack(func(p *sim.Packer) { damage = m.Load(a.Model, a.First.Owners, a.Job.Seed, p) })
-		return cmp.Or(damage, err)
-	})
-	return parcels, err
+// load puts a checkpoint's entities in the hold, for the first leg.
+func (a *archive) load(m *checkpoint.Manifest, hold *driver.Hold) ([]driver.Parcel, error) {
+	if _, err := hold.File(); err != nil {
+		return nil, err
+	}
+	hold.Clear()
+	var damage error
+	parcels, err := hold.Pack(func(p *sim.Packer) { damage = m.Load(a.Model, a.First.Owners, a.Job.Seed, p) })
+	return parcels, cmp.Or(damage, err)
 }
 
 // afresh reports whether the statistics begin anew after a checkpoint of another run, and when.
@@ -227,7 +239,16 @@ func (a *archive) open(hold *driver.Hold, out *outputs, note func(string)) (parc
 			note(text)
 		}
 	}
-	if parcels, err = a.load(hold, out, note); err == nil {
+	err = a.choose(note, func(m *checkpoint.Manifest, own bool) (err error) {
+		if own {
+			err = out.match(m)
+		}
+		if err == nil {
+			parcels, err = a.load(m, hold)
+		}
+		return err
+	})
+	if err == nil {
 		err = out.open(a.Prepared)
 	}
 	if err != nil {
@@ -246,6 +267,9 @@ func (a *archive) open(hold *driver.Hold, out *outputs, note func(string)) (parc
 	a.Model.Warmup = a.Job.Warmup
 	if m.Program != a.program {
 		note("the program is not the one that saved the checkpoint, but has the same states and messages: the result is that of an unbroken run only if its handlers do the same")
+	}
+	if lps := m.Identity.SizedFor; lps != 0 && a.Options.LPs != 0 && a.Options.LPs != lps {
+		note(fmt.Sprintf("the model is built as for %d LPs, as it was when it was saved, and runs on %d", lps, a.Options.LPs))
 	}
 	if _, afresh := a.afresh(); a.own == "" && !afresh && m.Counted < m.Time && len(a.Model.Statistics) > 0 {
 		note(fmt.Sprintf("the seed is that of the checkpoint, so the statistics count from time %v: with another seed they would begin at %v", m.Counted, m.Time))

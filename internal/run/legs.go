@@ -308,10 +308,7 @@ func (c *conductor) finish() error {
 	c.phase = finishing
 	end := &c.ledger.end
 	order := driver.Order{Verb: driver.Finish, Cut: end.Cut, End: end.End, Failed: end.Outcome == reduce.Failed}
-	if end.Outcome == reduce.Interrupted && c.archive.saving() && c.lastSave == nil {
-		_ = c.sink.Sync()    // an error stays in the sink
-		c.outputs.mute(true) // the run is not over, and its finish handlers will write when it is
-	}
+	c.suspend()
 	for _, t := range c.veteranTeams() {
 		done, err := c.do(context.Background(), t, slices.Repeat([]driver.Order{order}, t.veterans))
 		if err != nil {

@@ -19,7 +19,7 @@ import (
 )
 
 // Options say how to run a model. Each field is a flag of `twrun run`, and its zero value means the flag's
-// default, except that Seed is taken as it is. Only End, Warmup and Seed can change the result.
+// default, except that Seed is taken as it is. Only End, Warmup, Seed and From can change the result.
 type Options struct {
 	LPs int `flag:"lps" short:"n" min:"0" max:"512" help:"LP processes, or auto to choose them while running (default auto, or with any other flag about LPs one for each usable core)"`
 	// Auto is -n auto. It is implied by MaxLPs, and when no option concerns the LPs.

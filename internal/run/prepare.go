@@ -62,7 +62,7 @@ func (p *Prepared) prepare(definition *catalog.Definition, params []byte) (err e
 		return err
 	}
 	j := &driver.Job{
-		Name: definition.Name, Site: definition.Site, Params: params, Inputs: catalog.Inputs{LPs: o.LPs}, Seed: o.Seed,
+		Name: definition.Name, Site: definition.Site, Params: params, Inputs: catalog.Inputs{LPs: o.sizeFor(definition.Name)}, Seed: o.Seed,
 		Protocol: o.Protocol, ProtocolSettings: o.Settings, HugePages: !o.NoHugePages, Profiles: o.Pprof,
 	}
 	began := time.Now()

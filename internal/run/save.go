@@ -128,6 +128,17 @@ func (out *outputs) settle(m *checkpoint.Manifest) (err error) {
 	return err
 }
 
+// suspend keeps the finish handlers from writing if the run is to go on from a checkpoint, as they will write then.
+func (c *conductor) suspend() {
+	a := c.archive
+	if !a.saving() || c.ledger.end.Outcome != reduce.Interrupted || c.lastSave != nil || c.sink.Sync() != nil {
+		return
+	}
+	if c.outputs.mute(true); a.own != "" {
+		c.note(fmt.Sprintf("the run is saved in %s: the same command goes on from time %v", a.folder.Path, a.latest.Time))
+	}
+}
+
 // errOutgrown ends a sequential leg whose model needs more memory than one engine may have.
 var errOutgrown = errors.New("the model does not fit in the sequential engine's memory")
 
@@ -141,7 +152,7 @@ func (c *conductor) recover(cause error) (err error) {
 	a := c.archive
 	switch {
 	case errors.Is(cause, errOutgrown):
-		if err := c.Prepared.begin(false); err != nil {
+		if err := c.begin(false); err != nil {
 			return err
 		}
 	case !a.saving() || c.reason != "" || !errors.As(cause, new(*process.Killed)) && !errors.As(cause, new(signalledAlone)):
@@ -151,13 +162,14 @@ func (c *conductor) recover(cause error) (err error) {
 	default:
 		a.failures++
 	}
-	if c.dismiss(); a != nil {
-		if c.arrivals, err = a.load(c.hold, nil, c.note); err != nil {
-			return errors.Join(cause, err)
+	// No other checkpoint will do, as the outputs are not taken back: they only skip what they have had.
+	if c.dismiss(); a != nil && a.latest != nil {
+		if c.arrivals, err = a.load(a.latest, c.hold); err != nil {
+			return fmt.Errorf("%w, and the run cannot recover: %w", cause, err)
 		}
 	}
 	a.rewind(&c.ledger)
-	c.leg, c.crew, c.signalled, c.firstReason = nil, nil, "", cause.Error()
+	c.leg, c.crew, c.signalled, c.lastSave, c.firstReason = nil, nil, "", nil, cause.Error()
 	if !errors.Is(cause, errOutgrown) {
 		from := "begins again, as it has no checkpoint yet"
 		if a.latest != nil {

@@ -210,7 +210,6 @@ func (s *supervisor) look(now time.Time) error {
 		s.stop(StopError)
 	}
 	if s.lost != nil && s.leg != nil && s.leg.Sequential() && s.phase == running && s.lost() != nil {
-		s.askStop()
 		return s.lost()
 	}
 	if elapsed > endlessAfter && math.IsInf(s.Job.End, 1) && s.Options.Timeout == 0 && s.phase == running && !s.watchdog.stalled(now) && !s.watchdog.endless {

@@ -42,7 +42,7 @@ func List(folder string) (paths []string, err error) {
 		return nil, nil
 	}
 	entries = slices.DeleteFunc(entries, func(e fs.DirEntry) bool { return e.Name() == "lost+found" })
-	if len(entries) > 0 && !slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return e.Name() == markerName }) {
+	if len(entries) > 0 && !slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return e.Name() == markerName && !e.IsDir() }) {
 		return nil, fmt.Errorf("%s is not a folder of checkpoints, and holds other things, such as %s: name a new or empty folder", folder, entries[0].Name())
 	}
 	for _, e := range entries {
@@ -102,7 +102,10 @@ func Take(path string) (f *Folder, note string, err error) {
 }
 
 // Close lets other runs in.
-func (f *Folder) Close() { f.marker.Close() }
+func (f *Folder) Close() {
+	_ = unix.Flock(int(f.marker.Fd()), unix.LOCK_UN) // a process that is just being started has the descriptor too
+	f.marker.Close()
+}
 
 // Draft makes the folder into which the parts of a new checkpoint go. Its name is new, in case an LP of a run that was
 // killed is still writing.
@@ -141,7 +144,7 @@ func (f *Folder) Publish(draft string, m *Manifest, previous string) (path strin
 			return "", err
 		}
 	}
-	if len(others) == 0 {
+	if m.path = path; len(others) == 0 {
 		_ = SyncFolder(filepath.Join(f.Path, "..")) // it need not be readable
 	}
 	f.sweep(func(name string) bool {

@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
 	"unicode/utf8"
 
 	"github.com/twrun/twrun/internal/driver"
@@ -21,8 +22,8 @@ type Identity struct {
 	Seed       uint64            `json:"seed"`
 	Warmup     float64           `json:"warmup"`
 	Parameters map[string]string `json:"parameters"`
-	Inputs     map[string]string `json:"inputs"` // their paths, by the SHA-256 of their text
-	SizedFor   int               `json:"sized_for_lps"`
+	Inputs     map[string]string `json:"inputs"`        // their paths, by the SHA-256 of their text
+	SizedFor   int               `json:"sized_for_lps"` // what Builder.LPs returned, if it was called
 	Kinds      []Kind            `json:"kinds"`
 	Statistics string            `json:"statistics"` // a hash of their types and paths
 	Links      string            `json:"links"`      // a hash, of the lookahead too
@@ -102,8 +103,6 @@ func (saved *Identity) Difference(now *Identity) string {
 		return fmt.Sprintf("--seed was %d, and is now %d", saved.Seed, now.Seed)
 	case saved.Warmup != now.Warmup:
 		return fmt.Sprintf("--warmup was %v, and is now %v", saved.Warmup, now.Warmup)
-	case saved.SizedFor != now.SizedFor:
-		return fmt.Sprintf("the model's size follows --lps, which was %d, and is now %d", saved.SizedFor, now.SizedFor)
 	case len(saved.Kinds) != len(now.Kinds):
 		return fmt.Sprintf("the model had %d kinds of entity, and now has %d", len(saved.Kinds), len(now.Kinds))
 	}
@@ -146,7 +145,7 @@ func contrast(was, is string) string {
 }
 
 // Program returns a checksum of this executable, or nothing if it cannot be read.
-func Program() string {
+var Program = sync.OnceValue(func() string {
 	file, err := os.Open("/proc/self/exe")
 	if err != nil {
 		return ""
@@ -157,4 +156,4 @@ func Program() string {
 		return ""
 	}
 	return fmt.Sprintf("%d-%08x", extent.Bytes, extent.CRC)
-}
+})

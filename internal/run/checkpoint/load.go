@@ -21,6 +21,8 @@ func (m *Manifest) Load(model *sim.Model, owners []uint16, seed uint64, packer *
 		case h == nil && (it.Key().Before(&cut) || it.Key().Before(&start)):
 			return fmt.Errorf("an event at time %v lies before the cut", it.Key().Time)
 		case h == nil:
+		case !(h.Time >= 0 && h.Time <= m.Latest):
+			return fmt.Errorf("entity %d has had an event at time %v, after the cut", it.Entity, h.Time)
 		case seen[it.Entity]:
 			return fmt.Errorf("entity %d is there twice", it.Entity)
 		default:

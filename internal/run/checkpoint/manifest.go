@@ -1,7 +1,9 @@
 package checkpoint
 
 import (
+	"bufio"
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -102,7 +104,7 @@ func (m *Manifest) Progress() (end lp.Report, c lp.Counters, share sim.Share) {
 	return lp.Report{Cut: event.Key(m.Cut), End: m.Time, Latest: m.Latest}, c, share
 }
 
-// Path returns where the checkpoint was read from.
+// Path returns where the checkpoint lies.
 func (m *Manifest) Path() string { return m.path }
 
 // Name tells the checkpoint from those of other runs, and from its own run's others.
@@ -148,41 +150,46 @@ type Damaged struct {
 
 func (d *Damaged) Error() string { return fmt.Sprintf("%s is damaged: %v", d.Path, d.Cause) }
 
-const mostManifestBytes = 1 << 30
-
 // Read reads a checkpoint's manifest.
 func Read(checkpoint string) (*Manifest, error) {
-	path := filepath.Join(checkpoint, manifestName)
-	data, err := readSmall(path)
-	if errors.Is(err, os.ErrPermission) {
+	path, m := filepath.Join(checkpoint, manifestName), &Manifest{path: checkpoint}
+	format, body, err := unseal(path)
+	switch {
+	case errors.Is(err, os.ErrPermission):
 		return nil, err
-	} else if err != nil {
-		return nil, &Damaged{path, err}
-	}
-	var crc uint32
-	var format int
-	lines := bytes.SplitAfterN(data, []byte("\n"), 3)
-	if _, err := fmt.Sscanf(string(data[:min(len(data), 64)]), firstLines, &crc, &format); err != nil || len(lines) < 3 {
-		return nil, &Damaged{path, errors.New("it does not begin as a manifest does")}
-	}
-	if !bytes.Equal(data, seal(format, lines[2])) {
-		return nil, &Damaged{path, errors.New("its checksum is wrong")}
-	}
-	if format != Format {
+	case err != nil:
+	case format != Format:
 		return nil, fmt.Errorf("%s has format %d, and this program reads format %d: use the program that wrote it", checkpoint, format, Format)
+	default:
+		err = json.Unmarshal(body, m)
 	}
-	m := &Manifest{path: checkpoint}
-	if err := json.Unmarshal(lines[2], m); err != nil {
+	if err != nil {
 		return nil, &Damaged{path, err}
 	}
 	return m, nil
 }
 
-func readSmall(path string) ([]byte, error) {
-	if info, err := os.Stat(path); err == nil && (!info.Mode().IsRegular() || info.Size() > mostManifestBytes) {
-		return nil, errors.New("it is no ordinary file of a likely size")
+// unseal keeps nothing of a file in memory until its checksum has proved right.
+func unseal(path string) (format int, body []byte, err error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return 0, nil, err
 	}
-	return os.ReadFile(path)
+	defer file.Close()
+	var crc uint32
+	head, _ := bufio.NewReader(file).Peek(64) // or as much as there is
+	_, _ = fmt.Sscanf(string(head), firstLines, &crc, &format)
+	lines := fmt.Appendf(nil, firstLines, crc, format)
+	if !bytes.HasPrefix(head, lines) {
+		return 0, nil, errors.New("it does not begin as a manifest does")
+	}
+	from := func(offset int) io.Reader { return io.NewSectionReader(file, int64(offset), math.MaxInt64) }
+	var rest driver.Extent
+	if _, err := io.Copy(&rest, from(bytes.IndexByte(lines, '\n')+1)); err != nil || rest.CRC != crc {
+		return 0, nil, cmp.Or(err, errors.New("its checksum is wrong"))
+	}
+	body, err = io.ReadAll(from(len(lines)))
+	return format, body, err
 }
 
 // Fits checks a manifest against the model whose identity it has, so that nothing in it can upset a run.

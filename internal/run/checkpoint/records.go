@@ -82,7 +82,7 @@ func (m *Manifest) Replay(model *sim.Model, call func(file int, time float64, da
 	var data []byte
 	for {
 		head, err := binary.ReadUvarint(in)
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			return nil
 		}
 		if err == nil && head%2 == 1 {
