@@ -2,6 +2,7 @@ package hunt
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/gob"
 	"encoding/json"
@@ -40,6 +41,7 @@ type trial struct {
 	options  engine.Options
 	traced   bool
 	steering func() *whim // nil if the run has one leg
+	quitAt   int          // the steering's wish, counting from 1, with which the run is interrupted; 0 if none
 	tamper   func(lp.Links) lp.Links
 }
 
@@ -48,18 +50,22 @@ func (tr trial) run(options engine.Options) (outcome, *engine.Result, error) {
 	if err := gob.NewEncoder(&params).Encode(tr.shape); err != nil {
 		return outcome{}, nil, err
 	}
-	options.Seed, options.Output, options.Timeout = tr.shape.Seed, &output, time.Minute
-	if tr.traced {
+	if options.Seed, options.Timeout = cmp.Or(options.Seed, tr.shape.Seed), time.Minute; options.OutputFile == "" {
+		options.Output = &output
+	}
+	if tr.traced && options.TraceFile == "" {
 		options.Trace = &trace
 	}
 	prepared, err := run.Prepare(catalog.Find(randomModel.Name(), ""), params.Bytes(), options)
 	if err != nil {
 		return outcome{}, nil, err
 	}
+	ctx, quit := context.WithCancel(context.Background())
+	defer quit()
 	if prepared.Testbed.Tamper = tr.tamper; tr.steering != nil && options.Protocol != protocol.Sequential {
-		prepared.Steering = tr.steering()
+		prepared.Steering = &quitter{tr.steering(), tr.quitAt, quit}
 	}
-	result, err := prepared.Run(context.Background())
+	result, err := prepared.Run(ctx)
 	if fault := new(engine.Fault); err != nil && !errors.As(err, &fault) {
 		return outcome{}, nil, err
 	}
