@@ -4,6 +4,7 @@ import (
 	"encoding/xml"
 	"errors"
 	"io"
+	"os"
 	"regexp"
 	"strings"
 	"testing"
@@ -63,6 +64,34 @@ func TestSamplesOfTheTestbed(t *testing.T) {
 	}
 	d.start("twrun report s.json --out run.html").ends(0)
 	checkPage(d, d.read("run.html"), append(runPlots, ">simulated ", "greatest of 10 LPs")...)
+}
+
+func TestSamplesOfFormat1(t *testing.T) {
+	d := newDesk(t)
+	samples, err := os.ReadFile("testdata/samples-format-1.json") // of phold -n 2 --entities 64 --end 300
+	d.must(err)
+	page, err := RunReport(samples)
+	d.must(err)
+	checkPage(d, string(page), append(runPlots, "LP 1", "rolling back")...)
+	if d.contains(string(page), "49512fcf16f56b28", "eta on 2 LPs"); strings.Contains(string(page), "Legs") {
+		t.Error("a run from before there were legs is shown with some")
+	}
+}
+
+func TestReportOfSeveralLegsAfterACheckpoint(t *testing.T) {
+	d := newDesk(t)
+	const line = "ring --backend testbed --max-lps 4 --size 64 --work 1ms "
+	d.result(line + "--checkpoint warm --end 2")
+	r := d.result(line + "--from warm --samples s.json")
+	d.start("twrun report s.json --out run.html").ends(0)
+	page := d.read("run.html")
+	checkPage(d, page, append(runPlots, "Each leg", "LP 3")...)
+	if d.contains(page, "from time 2;", "the sequential engine", "4 LPs"); len(r.Legs) < 2 || r.RolledBack == 0 {
+		t.Errorf("%d events were rolled back in the legs %+v", r.RolledBack, r.Legs)
+	}
+	for _, leg := range r.Legs {
+		d.contains(page, leg.Reason)
+	}
 }
 
 func TestReportOfAProgramsRun(t *testing.T) {
