@@ -210,6 +210,9 @@ func (f *sweepFlags) run(cmd *cobra.Command, folder *sweep.Folder) (err error) {
 		err = fmt.Errorf("interrupted with %s to go: the same command resumes the sweep", sweep.Plural(s.Pending, "run"))
 	}
 	err = errors.Join(err, publish(cmd.OutOrStdout(), s, f.json))
+	if warning := s.Unvaried(); warning != "" {
+		fmt.Fprintln(cmd.ErrOrStderr(), "note:", warning)
+	}
 	if s.Failed > 0 {
 		first := s.Failures[0]
 		err = errors.Join(err, fmt.Errorf("%d of %d runs failed, and --retry makes them again. The first was %s: %s", s.Failed, s.Finished, first.Label, first.Error))

@@ -65,6 +65,17 @@ func TestOwnSeedCountsWhereItsStatisticsAreLikeTheOthers(t *testing.T) {
 	}
 }
 
+func TestSeedsThatChangeNothing(t *testing.T) {
+	d := newDesk(t)
+	const line, warning = "twrun sweep ring --from warm --vary seed=1..3 --protocol sequential --repeat 1 ", "Every seed gave the same results"
+	d.result("ring --checkpoint warm --end 10")
+	d.start(line+"--end 10.001 --out same").ends(0, warning)
+	d.contains(d.read("same/report.html"), warning)
+	if p := d.start(line + "--out varied").ends(0); strings.Contains(p.stderr.String(), warning) {
+		t.Errorf("seeds that differ: %s", &p.stderr)
+	}
+}
+
 func TestCheckpointThatChanges(t *testing.T) {
 	d := newDesk(t)
 	const warm, line = "ring --gate gate --checkpoint warm --end ", "twrun sweep ring --gate gate --from warm --protocol sequential --out out --repeat "

@@ -45,6 +45,9 @@ func (s study) page() *page {
 	} else if s.Finished == s.Failed+s.TimedOut {
 		agreement = "no run is complete, so there are none to compare"
 	}
+	if warning := s.Unvaried(); warning != "" {
+		p.Alerts = append(p.Alerts, warning)
+	}
 	if s.Failed > 0 {
 		p.Alerts = append(p.Alerts, fmt.Sprintf("%s failed. The errors are at the end.", sweep.Plural(s.Failed, "run")))
 	}

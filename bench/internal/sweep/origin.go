@@ -98,3 +98,18 @@ func (s *Spec) LeftOut() (notes []string) {
 	}
 	return notes
 }
+
+// Unvaried returns a warning if several seeds gave the very same results from one checkpoint, and else "".
+func (s *Summary) Unvaried() string {
+	resumed := slices.DeleteFunc(slices.Clone(s.runs), func(r *Run) bool {
+		return r.Status != OK || r.origin.Name == "" || len(r.Result.Results) == 0 || s.Folder.outOfMeans(r.Settings)
+	})
+	for _, runs := range groupBy(resumed, replicated) {
+		differs := func(r *Run) bool { return r.Result.Results.differenceFrom(runs[0].Result.Results) != nil }
+		if len(groupBy(runs, problemOf)) > 1 && !slices.ContainsFunc(runs, differs) {
+			return "Every seed gave the same results from the checkpoint, so their intervals mean nothing. " +
+				"A new seed does not reach a random generator that the model keeps in its states or messages."
+		}
+	}
+	return ""
+}
