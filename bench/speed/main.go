@@ -15,9 +15,9 @@ import (
 
 // bench is what the command line chose.
 type bench struct {
-	twrun, yardstick, ross, rootSim, netlists string
-	repeat                                    int
-	cases                                     []string
+	twrun, yardstick, ross, rootSim, netlists, nets, programs string
+	repeat                                                    int
+	cases                                                     []string
 }
 
 var sections = []struct {
@@ -25,6 +25,8 @@ var sections = []struct {
 	run  func(*bench) error
 }{
 	{"speedup", (*bench).speedups},
+	{"steering", (*bench).steering},
+	{"simulated-steering", (*bench).simulatedSteering},
 	{"slope", (*bench).slopes},
 	{"peers", (*bench).peers},
 	{"scale", (*bench).scale},
@@ -34,6 +36,7 @@ var sections = []struct {
 }
 
 func main() {
+	beModel()
 	var b bench
 	var names []string
 	for _, section := range sections {
@@ -43,7 +46,9 @@ func main() {
 	pflag.StringVar(&b.yardstick, "yardstick", "", "a bare sequential PHOLD `program` that takes -end")
 	pflag.StringVar(&b.ross, "ross", "", "ROSS's phold `program`; it needs mpirun")
 	pflag.StringVar(&b.rootSim, "rootsim", "", "a ROOT-Sim PHOLD `program`; docs/performance.md lists its arguments")
-	pflag.StringVar(&b.netlists, "netlists", "", "a `folder` with s38584.bench and s38417.bench")
+	pflag.StringVar(&b.netlists, "netlists", "", "a `folder` of circuits, with s38584.bench and s38417.bench")
+	pflag.StringVar(&b.nets, "nets", "", "a `folder` of Petri nets")
+	pflag.StringVar(&b.programs, "programs", "", "a `folder` of model programs, such as the examples")
 	pflag.IntVar(&b.repeat, "repeat", 5, "runs of each command")
 	pflag.StringSliceVar(&b.cases, "cases", nil, "only these cases")
 	only := pflag.StringSlice("sections", names, "what to measure")

@@ -21,6 +21,8 @@ type sample struct {
 	Committed      float64 `json:"committed"`
 	Executed       float64 `json:"executed"`
 	PeakBytes      float64 `json:"peak_bytes"`
+	Protocol       string  `json:"protocol"`
+	LPs            int     `json:"lps"`
 	Digest         string  `json:"digest"`
 	WallSeconds    float64 `json:"wall_seconds"`
 	VirtualSeconds float64 `json:"virtual_seconds"`
