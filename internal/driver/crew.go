@@ -2,6 +2,7 @@ package driver
 
 import (
 	"context"
+	"slices"
 
 	"github.com/twrun/twrun/internal/kernel/event"
 	"github.com/twrun/twrun/internal/kernel/load"
@@ -19,10 +20,10 @@ type Crew interface {
 	// Do gives the first workers an order each, all with one verb, and returns when their output is in the sink.
 	// The end of the context stops a leg at a GVT. After an error, the workers' entities are lost.
 	Do(ctx context.Context, orders []Order) (Done, error)
-	// Look updates a snapshot of the latest leg. It does not allocate, unless the LPs have grown in number.
+	// Look updates a snapshot, if its leg is the latest to have begun. It does not allocate.
 	Look(s *Snapshot)
-	// Samples returns each LP's, if the latest leg takes any.
-	Samples() [][]load.Sample
+	// Profiles returns each LP's, if the leg is the latest to have begun and takes samples.
+	Profiles(leg *Leg) []load.Profile
 	// Lost returns the error of a crew that has lost a worker, even one with nothing to do.
 	Lost() error
 	// Close ends the workers at once, as far as the driver can, and releases the crew.
@@ -79,15 +80,18 @@ type Done struct {
 
 // Snapshot is a glimpse of a leg, with no promise of consistency. The sequential engine appears as one LP.
 type Snapshot struct {
+	Leg        *Leg
 	OSV        reduce.OSV // LP 0's
 	ISVs       []reduce.ISV
 	Activities []sim.Activity
-	Pending    int // events, if the leg is sequential and takes samples
+	// These are known of a sequential leg that takes samples.
+	Pending        int     // events
+	Delay, Instant float64 // the mean delay of the events that have run lately, and the share that had none
+	CPU            int     // on which it lately ran
 }
 
-// Resize makes the snapshot one of so many LPs.
-func (s *Snapshot) Resize(lps int) {
-	if len(s.ISVs) != lps {
-		s.ISVs, s.Activities = make([]reduce.ISV, lps), make([]sim.Activity, lps)
-	}
+// NewSnapshot returns one of a leg that has yet to begin.
+func NewSnapshot(leg *Leg) Snapshot {
+	lps := len(leg.Plan.LPs)
+	return Snapshot{Leg: leg, ISVs: make([]reduce.ISV, lps), Activities: slices.Repeat([]sim.Activity{{Entity: sim.Idle}}, lps)}
 }

@@ -75,6 +75,9 @@ func (h *Hold) Pack(fill func(*sim.Packer)) (parcels []Parcel, err error) {
 	return parcels, nil
 }
 
+// keptBytes of a hold stay in memory for the next cut, as touching a page for the first time is slow.
+const keptBytes = 4 << 20
+
 // unpack gives parcels to a machine, and their memory back to the system.
 func (h *Hold) unpack(parcels []Parcel, m *sim.Machine) error {
 	var buffer arena.Array[uint64]
@@ -85,7 +88,9 @@ func (h *Hold) unpack(parcels []Parcel, m *sim.Machine) error {
 		if _, err := h.file.ReadAt(sim.Bytes(words), parcel.Offset); err != nil {
 			return fmt.Errorf("cannot take in entities: %w", err)
 		}
-		_ = unix.Fallocate(int(h.file.Fd()), unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, parcel.Offset, int64(8*len(words))) // only a saving
+		if parcel.Offset > keptBytes {
+			_ = unix.Fallocate(int(h.file.Fd()), unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, parcel.Offset, int64(8*len(words))) // only a saving
+		}
 		if err := m.Arrive(words); err != nil {
 			return err
 		}

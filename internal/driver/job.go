@@ -81,6 +81,8 @@ func (t Tuners) NewReducer(j *Job, leg *Leg, board *reduce.Board) *reduce.Reduce
 	if t[leg.LP.LPs] == nil {
 		t[leg.LP.LPs] = new(protocol.AutoSlope)
 	}
-	t[leg.LP.LPs].Resume()
+	if leg.Number > 1 {
+		t[leg.LP.LPs].Resume()
+	}
 	return reduce.NewReducer(board, leg.Shape.Dedicated, t[leg.LP.LPs])
 }

@@ -5,13 +5,17 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/twrun/twrun/internal/driver"
 	"github.com/twrun/twrun/internal/driver/cores"
 	"github.com/twrun/twrun/internal/driver/process"
 	"github.com/twrun/twrun/internal/driver/realtime"
+	"github.com/twrun/twrun/internal/kernel/load"
+	"github.com/twrun/twrun/internal/run/partition"
 	"github.com/twrun/twrun/internal/run/steer"
+	"github.com/twrun/twrun/pinning"
 	"github.com/twrun/twrun/reduce"
 )
 
@@ -60,17 +64,17 @@ const (
 )
 
 func newPilot(c *conductor) *pilot {
-	p := &pilot{conductor: c, steering: c.Steering, most: c.Most, placer: placer{model: c.Model, crossing: 100e-9, measured: c.Options.Balance == "auto"}}
+	p := &pilot{conductor: c, steering: c.Steering, stoppedAt: c.now(), most: c.Most, placer: placer{model: c.Model, crossing: 100e-9, measured: c.Options.Balance == "auto"}}
 	config := steer.Config{
 		Count: c.Options.Auto, Balance: p.placer.measured, End: c.Job.End, Timeout: math.Inf(1), Tick: tickSeconds, Exchange: exchangeSeconds,
 	}
 	if costs := &c.Testbed.Profile; c.clock != nil {
-		config.Tick, config.Exchange, p.placer.crossing = max(costs.Cut, 100*costs.Exchange), costs.Exchange, costs.Send+costs.Receive
+		config.Tick, config.Exchange, p.placer.crossing = max(costs.Cut/2, 100*costs.Exchange), costs.Exchange, costs.Send+costs.Receive
 	} else if config.Timeout = cmp.Or(c.Options.Timeout.Seconds(), config.Timeout); c.keeper != nil {
 		config.Process, config.Build = processSeconds, c.buildSeconds
 	}
 	if p.steering == nil && c.steered() {
-		p.steering = steer.New(config, c.First.LP.LPs)
+		p.steering = steer.New(config, c.First.LP.LPs, c.now())
 	}
 	if p.steering == nil && c.keeper == nil {
 		return nil
@@ -91,8 +95,7 @@ func (p *pilot) begin() {
 	if p == nil {
 		return
 	}
-	p.snapshot, p.ownAllocs, p.pids = driver.Snapshot{}, 0, nil
-	p.snapshot.Resize(len(p.leg.Plan.LPs))
+	p.snapshot, p.ownAllocs, p.pids = driver.NewSnapshot(p.leg), 0, nil
 	p.reading.ISVs = make([]reduce.ISV, len(p.leg.Plan.LPs))
 	if crew, ok := p.crew.(*process.Crew); ok {
 		p.pids = crew.PIDs(p.leg.LP.LPs)
@@ -184,7 +187,7 @@ func (p *pilot) read(now float64) *steer.Reading {
 		addCounts(&isvs[i], &p.carried[i])
 	}
 	r, states := &p.reading, p.Model.StateBytes()
-	*r = steer.Reading{Now: now - p.paused, GVT: max(p.snapshot.OSV.GVT.Time, p.ledger.end.End), ISVs: isvs, Pending: p.snapshot.Pending, Most: p.most}
+	*r = steer.Reading{Now: now - p.paused, GVT: max(p.snapshot.OSV.GVT.Time, p.ledger.end.End), ISVs: isvs, Pending: p.snapshot.Pending, Delay: p.snapshot.Delay, Instant: p.snapshot.Instant, Most: p.most}
 	var used int64
 	for i := range r.ISVs {
 		used += r.ISVs[i].Memory - p.leg.LP.Buffers
@@ -219,19 +222,28 @@ func (p *pilot) grant(wish steer.Wish, now float64) {
 	if err == nil && wish.LPs > 0 {
 		_, err = p.hold.File()
 	}
-	many, crew, kept := p.many, p.crew, make([]float64, len(p.snapshot.ISVs))
-	for i, isv := range p.snapshot.ISVs {
-		kept[i] = 1 - float64(isv.RolledBack)/float64(isv.Executed+1)
+	many, crew, leg, hiring := p.many, p.crew, p.leg, plan
+	if p.leg.Sequential() {
+		hiring = avoiding(plan, p.snapshot.CPU)
+	}
+	measure := func() ([]load.Sample, []float64) {
+		now, byLP := driver.NewSnapshot(leg), crew.Profiles(leg)
+		crew.Look(&now)
+		kept := slices.Repeat([]float64{1}, len(byLP))
+		for i, isv := range now.ISVs[:len(kept)] {
+			kept[i] -= float64(isv.RolledBack) / float64(isv.Executed+1)
+		}
+		return partition.Merge(byLP, kept, now.OSV.GVT.Time, p.Model.Entities), partition.Speeds(byLP)
 	}
 	prepare := func() prepared {
 		began := time.Now()
 		if wish.LPs == 0 || err != nil {
 			return prepared{move: &move{reason: wish.Reason}, err: err}
 		}
-		if _, err := many.Hire(p.life, plan); err != nil {
+		if _, err := many.Hire(p.life, hiring); err != nil {
 			return prepared{err: err}
 		}
-		if owners := p.placer.place(wish, plan, crew, kept); owners != nil {
+		if owners := p.placer.place(wish, plan, measure); owners != nil {
 			return prepared{move: &move{wish.LPs, owners, wish.Reason}}
 		}
 		return prepared{seconds: time.Since(began).Seconds()}
@@ -247,6 +259,22 @@ func (p *pilot) grant(wish steer.Wish, now float64) {
 		p.preparing = results
 		go func() { results <- prepare() }()
 	}
+}
+
+// avoiding returns a plan for starting processes that keeps them off the sequential engine's CPU. They move when their leg begins.
+func avoiding(plan pinning.Plan, cpu int) pinning.Plan {
+	free := slices.IndexFunc(plan.LPs, func(slot pinning.Slot) bool { return slot.CPU >= 0 && slot.CPU != cpu })
+	if free < 0 {
+		return plan
+	}
+	plan.LPs = slices.Clone(plan.LPs)
+	if taken := slices.IndexFunc(plan.LPs, func(slot pinning.Slot) bool { return slot.CPU == cpu }); taken >= 0 {
+		plan.LPs[taken] = plan.LPs[free]
+	}
+	if plan.Reducer.CPU < 0 || plan.Reducer.CPU == cpu {
+		plan.Reducer = plan.LPs[free]
+	}
+	return plan
 }
 
 // adopt has the leg cut for a move that is ready.

@@ -3,7 +3,7 @@ package run
 import (
 	"sync"
 
-	"github.com/twrun/twrun/internal/driver"
+	"github.com/twrun/twrun/internal/kernel/load"
 	"github.com/twrun/twrun/internal/kernel/sim"
 	"github.com/twrun/twrun/internal/run/partition"
 	"github.com/twrun/twrun/internal/run/steer"
@@ -19,6 +19,7 @@ type placer struct {
 	mutex    sync.Mutex
 	usual    map[int][]uint16 // by the number of LPs
 	previous []uint16
+	moved    bool // a search has changed the placement for the present count; only one is under way at a time
 }
 
 // use notes the placement of a leg that begins.
@@ -33,18 +34,22 @@ func (p *placer) use(lps int, owners []uint16) {
 	}
 }
 
-// place returns the placement for a wish, or nil if it would be no better than the present one. Kept is the share of
-// its events that each LP of the crew has not undone.
-func (p *placer) place(wish steer.Wish, plan pinning.Plan, crew driver.Crew, kept []float64) []uint16 {
+// place returns the placement for a wish, or nil if it would be no better than the present one.
+func (p *placer) place(wish steer.Wish, plan pinning.Plan, measure func() (samples []load.Sample, speeds []float64)) []uint16 {
 	p.mutex.Lock()
 	owners, previous := p.usual[wish.LPs], p.previous
 	p.mutex.Unlock()
 	improve := func(owners []uint16) []uint16 {
-		m := partition.Measured{Model: p.model, Crossing: p.crossing}
-		for _, slot := range plan.LPs {
-			m.Nodes = append(m.Nodes, slot.Node)
+		m := partition.Measured{Model: p.model, Crossing: p.crossing, Restless: p.moved && wish.Placement == steer.Balanced, Unused: wish.Placement != steer.Balanced}
+		samples, speeds := measure()
+		for lp, slot := range plan.LPs {
+			if m.Nodes, m.Speeds = append(m.Nodes, slot.Node), append(m.Speeds, 1); lp < len(speeds) {
+				m.Speeds[lp] = speeds[lp]
+			}
 		}
-		return m.Improve(owners, partition.Merge(crew.Samples(), kept, p.model.Entities))
+		better := m.Improve(owners, samples)
+		p.moved = p.moved && !m.Unused || better != nil
+		return better
 	}
 	switch {
 	case wish.Owners != nil:

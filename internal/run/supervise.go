@@ -101,8 +101,7 @@ func (s *supervisor) note(text string) {
 
 // watch starts on the present leg, which the function can cut.
 func (s *supervisor) watch(crew driver.Crew, cut func()) {
-	s.phase, s.crew, s.cutLeg, s.snapshot = running, crew, cut, driver.Snapshot{}
-	s.snapshot.Resize(len(s.leg.Plan.LPs))
+	s.phase, s.crew, s.cutLeg, s.snapshot = running, crew, cut, driver.NewSnapshot(s.leg)
 	if s.watchdog.begin(len(s.leg.Plan.LPs)); s.clock != nil {
 		s.clock.Watch, s.clock.WatchAt = s.watchSimulated(nil), 0
 	}
@@ -237,7 +236,7 @@ func (s *supervisor) show(snapshot *driver.Snapshot, g *Glimpse) *Glimpse {
 
 // watchSimulated returns what the testbed's clock is to call: the watchers that want it, and an errand if there is one.
 func (s *supervisor) watchSimulated(errand func(now float64) float64) func(now float64) float64 {
-	var snapshot driver.Snapshot
+	snapshot := driver.NewSnapshot(s.leg)
 	var glimpse Glimpse
 	errandAt := 0.0
 	return func(now float64) (next float64) {

@@ -41,7 +41,7 @@ func (w *watchdog) stalled(now time.Time) bool { return now.Sub(w.movedAt) > gra
 // checkProgress warns if the run stands still, and reports whether some handler is frozen.
 func (s *supervisor) checkProgress(now time.Time) (frozen bool) {
 	w, osv := &s.watchdog, &s.snapshot.OSV
-	for i, a := range s.snapshot.Activities[:min(len(s.snapshot.Activities), len(w.activities))] {
+	for i, a := range s.snapshot.Activities {
 		if a != w.activities[i] || s.sink.Blocked() || s.phase == cutting {
 			w.activities[i], w.steppedAt[i] = a, now
 		}
@@ -67,7 +67,7 @@ func (s *supervisor) culprit(now time.Time) string {
 		return "the LPs are building the model, or one is stopped"
 	}
 	w, isvs, lp, silent := &s.watchdog, s.snapshot.ISVs, 0, false
-	for i := range min(len(isvs), len(w.activities)) {
+	for i := range isvs {
 		if w.activities[i].Entity != sim.Idle && now.Sub(w.steppedAt[i]) > graceTime/2 {
 			lp, silent = i, true
 			break

@@ -77,6 +77,7 @@ type Fabric struct {
 	// Reducer wakes a reducer that shares a core.
 	Reducer      *shm.Bell
 	predecessors [][]int
+	common       []byte
 	regions      [][]byte
 	porches      []*porch
 }
@@ -119,13 +120,26 @@ func New(shape Shape, memory []byte) *Fabric {
 		Successors: shape.Successors, Lookahead: shape.Lookahead, End: shape.End,
 		Changed: func(lp int) { f.porches[lp].bell.Ring() },
 	})
-	memory = memory[shape.commonSize():]
+	f.common, memory = memory[:shape.commonSize()], memory[shape.commonSize():]
 	for _, senders := range f.predecessors {
 		size := shape.regionSize(len(senders))
 		porches, _ := shm.View[porch](memory, 1)
 		f.regions, f.porches, memory = append(f.regions, memory[:size]), append(f.porches, &porches[0]), memory[size:]
 	}
 	return f
+}
+
+// Clear makes the memory as good as new. It leaves the rings' words alone, which mean nothing beyond their counts.
+func (f *Fabric) Clear() {
+	clear(f.common)
+	for lp, region := range f.regions {
+		for i := range f.predecessors[lp] {
+			clear(region[f.ringOffset(i):][:shm.RingSize(0)])
+		}
+		if clear(region[:f.ringOffset(0)]); f.Sampled {
+			f.Samples(lp).Clear()
+		}
+	}
 }
 
 // Region returns the memory that belongs on an LP's node.

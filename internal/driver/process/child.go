@@ -46,8 +46,15 @@ const (
 
 // message is an order on its way. Its leg, which is the same for all and can be large, lies in the shared memory.
 type message struct {
-	Order                driver.Order
-	LegNumber, LegOffset int // the number is 0 if the order has no leg
+	Order    driver.Order
+	Briefing briefing
+}
+
+// briefing says where the description of the latest leg lies.
+type briefing struct {
+	Number        int // the leg's
+	Offset, Bytes int
+	Mapping       int // grows whenever the memory is made anew
 }
 
 // reply is what a child says when it is ready, and after each order. With an error it is its last word.

@@ -12,6 +12,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"reflect"
 	"slices"
 	"sync"
 	"time"
@@ -23,6 +24,7 @@ import (
 	"github.com/twrun/twrun/internal/driver/fabric"
 	"github.com/twrun/twrun/internal/driver/realtime"
 	"github.com/twrun/twrun/internal/kernel/stream"
+	"github.com/twrun/twrun/pinning"
 	"github.com/twrun/twrun/shm"
 )
 
@@ -39,9 +41,11 @@ type Crew struct {
 	hiring      sync.Mutex   // held throughout Hire, which alone sets the next two
 	description *shm.Segment // of the job
 	shared      *os.File     // the memory of the present leg: its fabric, and then its description
-	working     sync.Mutex   // held throughout Do, which alone uses the next four
+	working     sync.Mutex   // held throughout Do, which alone uses the fields from here to the mutex
 	segment     *shm.Segment // maps the shared file
 	briefed     *driver.Leg
+	briefing    briefing
+	slots       []pinning.Slot // for which the fabric is laid out
 	fabric      *fabric.Fabric
 	others      others
 
@@ -86,33 +90,48 @@ func (c *Crew) PIDs(lps int) (pids []int) {
 	return pids
 }
 
-// brief makes the shared memory that of a leg. No child is using it, as all are at a cut.
+// brief puts a leg's description in the shared memory, after its fabric. No child is using that, as all are at a cut.
 func (c *Crew) brief(leg *driver.Leg) error {
 	var description bytes.Buffer
 	if err := gob.NewEncoder(&description).Encode(leg); err != nil {
 		return err
 	}
-	c.unmap()
-	size := leg.Shape.Size()
-	err := errors.Join(c.shared.Truncate(0), c.shared.Truncate(int64(size+description.Len()))) // all zeros
+	c.Set(nil, nil)
+	var err error
+	if !leg.Sequential() {
+		err = c.layOut(leg)
+	}
 	if err == nil {
-		c.segment, err = mapAgain(c.shared)
+		_, err = c.shared.WriteAt(description.Bytes(), int64(len(c.segment.Bytes)))
 	}
 	if err != nil {
 		return fmt.Errorf("cannot make the LPs' shared memory: %w", err)
 	}
-	copy(c.segment.Bytes[size:], description.Bytes())
-	if c.briefed = leg; leg.Sequential() {
-		return nil
-	}
-	regions := fabric.New(leg.Shape, c.segment.Bytes)
-	for i, slot := range leg.Plan.LPs {
-		if err := cores.BindRegion(regions.Region(i), slot.Node); err != nil {
-			c.note(fmt.Sprintf("rings are not bound to NUMA nodes: %v", err))
+	c.briefed, c.briefing.Number, c.briefing.Offset, c.briefing.Bytes = leg, leg.Number, len(c.segment.Bytes), description.Len()
+	return nil
+}
+
+// layOut makes a leg's fabric. Touching pages for the first time is slow, so it keeps the last one's if it can.
+func (c *Crew) layOut(leg *driver.Leg) (err error) {
+	if last := c.fabric; last != nil && reflect.DeepEqual(last.Shape, leg.Shape) && slices.Equal(c.slots, leg.Plan.LPs) {
+		last.Clear()
+	} else {
+		c.unmap()
+		if err = errors.Join(c.shared.Truncate(0), c.shared.Truncate(int64(leg.Shape.Size()))); err == nil { // all zeros
+			c.segment, err = mapAgain(c.shared)
+		}
+		if c.briefing.Mapping++; err != nil {
+			return err
+		}
+		regions := fabric.New(leg.Shape, c.segment.Bytes)
+		for i, slot := range leg.Plan.LPs {
+			if err := cores.BindRegion(regions.Region(i), slot.Node); err != nil {
+				c.note(fmt.Sprintf("rings are not bound to NUMA nodes: %v", err))
+			}
 		}
 	}
-	c.fabric = realtime.Open(c.setting.Job, leg, c.segment.Bytes)
-	c.Set(c.fabric)
+	c.fabric, c.slots = realtime.Open(c.setting.Job, leg, c.segment.Bytes), leg.Plan.LPs
+	c.Set(leg, c.fabric)
 	return nil
 }
 
@@ -126,7 +145,7 @@ func mapAgain(file *os.File) (*shm.Segment, error) {
 }
 
 func (c *Crew) unmap() {
-	if c.Set(nil); c.segment != nil {
+	if c.Set(nil, nil); c.segment != nil {
 		c.segment.Close()
 	}
 	c.segment, c.fabric, c.briefed = nil, nil, nil
@@ -148,15 +167,14 @@ func (c *Crew) Do(ctx context.Context, orders []driver.Order) (done driver.Done,
 	asked := c.children(len(orders))
 	lps, reducer := asked[:len(orders)], asked[len(orders)]
 	if verb == driver.Run {
-		f := c.fabric
-		defer context.AfterFunc(ctx, func() { c.Interrupt(f) })()
+		defer context.AfterFunc(ctx, func() { c.Interrupt(leg) })()
 		defer c.others.measure(leg, asked)()
 		orders = append(slices.Clip(orders), driver.Order{Verb: verb, Leg: leg})
 	} else {
 		asked = lps
 	}
 	for i, child := range asked {
-		child.tell(orders[i])
+		child.tell(orders[i], c.briefing)
 	}
 	if verb == driver.Run || verb == driver.Finish {
 		c.gather(lps)

@@ -35,11 +35,9 @@ func (c *child) pid() int { return c.cmd.Process.Pid }
 
 func (c *child) String() string { return fmt.Sprintf("%s (pid %d)", c.name(), c.pid()) }
 
-func (c *child) tell(o driver.Order) {
-	m := message{Order: o}
-	if o.Leg != nil {
-		m.Order.Leg, m.LegNumber, m.LegOffset = nil, o.Leg.Number, o.Leg.Shape.Size()
-	}
+func (c *child) tell(o driver.Order, b briefing) {
+	m := message{o, b}
+	m.Order.Leg = nil
 	_ = c.orders.Encode(m) // it fails only if the child has gone, and its watcher says why
 }
 

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"encoding/gob"
 	"fmt"
+	"io"
 	"os"
 	"os/signal"
 	"runtime"
@@ -31,6 +32,7 @@ type server struct {
 	job     *driver.Job
 	leg     *driver.Leg
 	segment *shm.Segment
+	mapping int           // see briefing
 	view    realtime.View // of a leg only while it runs, as the launcher may then take its memory away
 	signal  atomic.Int32
 }
@@ -132,17 +134,20 @@ func (s *server) serveLP(began time.Time) error {
 	}
 }
 
-// learn gives an order its leg.
+// learn gives an order its leg, if it has one.
 func (s *server) learn(m *message) (err error) {
-	if m.LegNumber != 0 && (s.leg == nil || s.leg.Number != m.LegNumber) {
-		if s.segment != nil {
+	b := m.Briefing
+	if m.Order.Verb == driver.Run && b.Mapping != s.mapping {
+		if s.mapping = b.Mapping; s.segment != nil {
 			s.segment.Close()
 		}
 		if s.segment, err = mapAgain(s.shared); err != nil {
 			return err
 		}
+	}
+	if (m.Order.Verb == driver.Run || m.Order.Verb == driver.Depart) && (s.leg == nil || s.leg.Number != b.Number) {
 		s.leg = new(driver.Leg)
-		err = gob.NewDecoder(bytes.NewReader(s.segment.Bytes[m.LegOffset:])).Decode(s.leg)
+		err = gob.NewDecoder(io.NewSectionReader(s.shared, int64(b.Offset), int64(b.Bytes))).Decode(s.leg)
 	}
 	m.Order.Leg = s.leg
 	return err
@@ -165,11 +170,11 @@ func (s *server) run(part func(*fabric.Fabric, realtime.Host)) (r reply) {
 		host.Yield = realtime.YieldCPU
 	}
 	f := fabric.New(s.leg.Shape, s.segment.Bytes)
-	if s.view.Set(f); s.signal.Load() != 0 {
-		s.view.Interrupt(f)
+	if s.view.Set(s.leg, f); s.signal.Load() != 0 {
+		s.view.Interrupt(nil)
 	}
 	part(f, host)
-	s.view.Set(nil)
+	s.view.Set(nil, nil)
 	r.Signal = syscall.Signal(s.signal.Load())
 	return r
 }

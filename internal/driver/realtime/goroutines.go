@@ -42,8 +42,8 @@ func (g *Goroutines) run(ctx context.Context, workers []*driver.Worker, orders [
 	leg := orders[0].Leg
 	memory := shm.Local(leg.Shape.Size())
 	f := Open(g.Job, leg, memory)
-	g.Set(f)
-	defer context.AfterFunc(ctx, func() { g.Interrupt(f) })()
+	g.Set(leg, f)
+	defer context.AfterFunc(ctx, func() { g.Interrupt(leg) })()
 
 	host := Host{Sleep: (*shm.Bell).Wait, Yield: runtime.Gosched, Abandoned: func() bool { return g.life.Err() != nil }}
 	done := driver.Done{Answers: make([]driver.Answer, len(workers)), ReducerPID: os.Getpid()}

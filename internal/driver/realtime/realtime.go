@@ -29,6 +29,23 @@ type wallClock struct{ epoch time.Time }
 
 func (c wallClock) Now() float64 { return float64(time.Since(c.epoch)) * 1e-9 }
 
+// Speed times a few microseconds of arithmetic that can keep every unit of the core busy, so that a low clock, a small
+// core and a busy sibling thread all show.
+func (c wallClock) Speed() float64 {
+	began := c.Now()
+	churn(uint64(began * 1e9))
+	return 1 / max(c.Now()-began, 1e-9)
+}
+
+//go:noinline
+func churn(seed uint64) uint64 {
+	a, b, c, d, e, f := seed, seed+1, seed+2, seed+3, seed+4, seed+5
+	for i := range uint64(2048) {
+		a, b, c, d, e, f = a^i+1, b^i+2, c^i+3, d^i+4, e^i+5, f^i+6
+	}
+	return a + b + c + d + e + f
+}
+
 func duration(seconds float64) time.Duration { return time.Duration(seconds * 1e9) }
 
 // Host is what differs between a process and a goroutine.

@@ -7,6 +7,9 @@ import (
 	"runtime"
 	"sync/atomic"
 	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/twrun/twrun/internal/driver"
 	"github.com/twrun/twrun/internal/kernel/event"
@@ -23,14 +26,17 @@ type Sequential struct {
 	Clock        *driver.VirtualClock
 	EventSeconds float64
 
-	leg atomic.Pointer[sequentialLeg]
+	leg     atomic.Pointer[sequentialLeg]
+	samples *load.Ring
 }
 
 type sequentialLeg struct {
-	engine        *sequential.Engine
-	activity      sim.Activity
-	samples       *load.Ring
-	pending, used atomic.Int64
+	*driver.Leg
+	delay, instant     float64 // see driver.Snapshot
+	engine             *sequential.Engine
+	activity           sim.Activity
+	samples            *load.Ring
+	pending, used, cpu atomic.Int64
 }
 
 // Do implements driver.Crew.
@@ -45,14 +51,17 @@ func (s *Sequential) run(ctx context.Context, w *driver.Worker, o *driver.Order)
 			done.Notes = append(done.Notes, err.Error())
 		}
 	}
-	s.leg.Store(nil)
-	leg := &sequentialLeg{activity: sim.Activity{Entity: sim.Idle}}
+	leg := &sequentialLeg{Leg: o.Leg, activity: sim.Activity{Entity: sim.Idle}}
 	m, err := w.Enter(o, &leg.activity)
 	if err != nil {
 		return done, err
 	}
 	if leg.engine = sequential.New(m, o.Leg.LP.Latest, s.Sink); o.Leg.Shape.Sampled {
-		leg.samples = new(load.Ring)
+		if s.samples == nil {
+			s.samples = new(load.Ring)
+		}
+		leg.samples = s.samples
+		leg.samples.Clear()
 	}
 	s.leg.Store(leg)
 	if o.Leg.LP.Fresh {
@@ -81,9 +90,12 @@ func (s *Sequential) run(ctx context.Context, w *driver.Worker, o *driver.Order)
 }
 
 func (s *Sequential) runSampling(ctx context.Context, leg *sequentialLeg, m *sim.Machine, now func() float64) {
-	for engine, sampler := leg.engine, (load.Sampler{Ring: leg.samples}); ctx.Err() == nil; {
+	for engine, sampler, turn := leg.engine, (load.Sampler{Ring: leg.samples}), 0; ctx.Err() == nil; {
 		leg.pending.Store(int64(m.Waiting()))
 		leg.used.Store(m.Used())
+		if turn++; turn%64 == 1 {
+			leg.cpu.Store(currentCPU())
+		}
 		if !engine.Run(sampler.Due) {
 			return
 		}
@@ -92,20 +104,29 @@ func (s *Sequential) runSampling(ctx context.Context, leg *sequentialLeg, m *sim
 			return
 		}
 		ended := now()
+		delay, instant, share := m.Key().Time-m.Key().Sent, 0.0, 1/float64(min(turn, 256))
+		if delay == 0 {
+			instant = 1
+		}
+		leg.delay, leg.instant = leg.delay+share*(delay-leg.delay), leg.instant+share*(instant-leg.instant)
 		if sampler.Take(m.Key(), ended-began); s.Clock != nil {
 			s.Clock.Reach(ended)
 		}
 	}
 }
 
-// Look implements driver.Crew. It reads the engine's count as it changes, as a whole word cannot be torn.
+func currentCPU() int64 {
+	var cpu uint32
+	_, _, _ = unix.RawSyscall(unix.SYS_GETCPU, uintptr(unsafe.Pointer(&cpu)), 0, 0) // it cannot fail with this pointer
+	return int64(cpu)
+}
+
+// Look implements driver.Crew. It reads some words as they change, as a whole one cannot be torn.
 //
 //go:norace
 func (s *Sequential) Look(snapshot *driver.Snapshot) {
-	snapshot.Resize(1)
 	leg := s.leg.Load()
-	if leg == nil {
-		snapshot.Activities[0].Entity = sim.Idle
+	if leg == nil || leg.Leg != snapshot.Leg {
 		return
 	}
 	activity, committed := leg.activity.Peek(), leg.engine.Committed
@@ -116,12 +137,13 @@ func (s *Sequential) Look(snapshot *driver.Snapshot) {
 	}
 	isv.Clock, isv.Next, isv.Committed, isv.Executed, isv.Memory = activity.Time, activity.Time, committed, committed, leg.used.Load()
 	snapshot.Activities[0], snapshot.OSV.GVT, snapshot.Pending = activity, isv.Least, int(leg.pending.Load())
+	snapshot.CPU, snapshot.Delay, snapshot.Instant = int(leg.cpu.Load()), leg.delay, leg.instant
 }
 
-// Samples implements driver.Crew.
-func (s *Sequential) Samples() [][]load.Sample {
-	if leg := s.leg.Load(); leg != nil && leg.samples != nil {
-		return [][]load.Sample{leg.samples.Samples()}
+// Profiles implements driver.Crew.
+func (s *Sequential) Profiles(of *driver.Leg) []load.Profile {
+	if leg := s.leg.Load(); leg != nil && leg.Leg == of && leg.samples != nil {
+		return []load.Profile{leg.samples.Profile()}
 	}
 	return nil
 }

@@ -70,6 +70,8 @@ func (n *node) Now() float64 {
 	return n.now
 }
 
+func (n *node) Speed() float64 { return 1 / n.slowness }
+
 func (n *node) meet() {
 	n.Now()
 	n.sync()

@@ -83,7 +83,6 @@ func (c *Crew) Do(ctx context.Context, orders []driver.Order) (driver.Done, erro
 }
 
 func (c *Crew) run(ctx context.Context, workers []*driver.Worker, orders []driver.Order) (driver.Done, error) {
-	c.leg.Store(nil)
 	leg, lps := orders[0].Leg, len(workers)
 	t := &testbed{
 		Crew: c, ctx: ctx, plan: leg, began: c.clock.Now(), memory: shm.Local(reduce.BoardSize(lps)),
@@ -247,10 +246,9 @@ func (t *testbed) release() {
 // Look implements driver.Crew.
 func (c *Crew) Look(s *driver.Snapshot) {
 	t := c.leg.Load()
-	if t == nil {
+	if t == nil || t.plan != s.Leg {
 		return
 	}
-	s.Resize(len(t.activities))
 	t.board.Read(0, &s.OSV)
 	t.board.Survey(s.ISVs)
 	looks := t.looks.Add(1)
@@ -263,12 +261,12 @@ func (c *Crew) Look(s *driver.Snapshot) {
 	}
 }
 
-// Samples implements driver.Crew.
-func (c *Crew) Samples() (samples [][]load.Sample) {
-	for i, t := 0, c.leg.Load(); t != nil && i < len(t.samples); i++ {
-		samples = append(samples, t.samples[i].Samples())
+// Profiles implements driver.Crew.
+func (c *Crew) Profiles(leg *driver.Leg) (profiles []load.Profile) {
+	for i, t := 0, c.leg.Load(); t != nil && t.plan == leg && i < len(t.samples); i++ {
+		profiles = append(profiles, t.samples[i].Profile())
 	}
-	return samples
+	return profiles
 }
 
 // Close implements driver.Crew.

@@ -26,11 +26,24 @@ const RingSamples = 4096
 // Ring holds an engine's latest samples. It is valid as zeros.
 type Ring struct {
 	count atomic.Uint64
+	speed atomic.Uint64
 	cells [RingSamples][3]atomic.Uint64
 }
 
-// Samples returns them, the oldest first.
-func (r *Ring) Samples() []Sample {
+// Clear empties the ring.
+func (r *Ring) Clear() {
+	r.count.Store(0)
+	r.speed.Store(0)
+}
+
+// Profile is what an engine has measured of itself.
+type Profile struct {
+	Samples []Sample // the oldest first
+	Speed   float64  // of its core, in a unit that all have in common; 0 if unknown
+}
+
+// Profile reads the ring.
+func (r *Ring) Profile() Profile {
 	count := r.count.Load()
 	samples := make([]Sample, min(count, RingSamples))
 	for i := range samples {
@@ -41,12 +54,14 @@ func (r *Ring) Samples() []Sample {
 			math.Float32frombits(uint32(cost >> 32)), math.Float32frombits(uint32(cost)),
 		}
 	}
-	return samples
+	return Profile{samples, math.Float64frombits(r.speed.Load())}
 }
 
 // Sampler chooses the events to time. Its zero value with a Ring chooses the first.
 type Sampler struct {
 	Ring *Ring
+	// Speed measures the core. It may be nil.
+	Speed func() float64
 	// Due is how many events the engine will have run when the next is to be timed.
 	Due uint64
 
@@ -65,7 +80,10 @@ func (s *Sampler) Take(key *event.Key, seconds float64) {
 	cell[0].Store(math.Float64bits(key.Time))
 	cell[1].Store(uint64(key.Sender)<<32 | uint64(key.Entity))
 	cell[2].Store(uint64(math.Float32bits(float32(seconds)))<<32 | uint64(math.Float32bits(float32(max(s.gap, 1)))))
-	s.Ring.count.Store(count + 1)
+	if s.Ring.count.Store(count + 1); count%128 == 0 && s.Speed != nil {
+		speed := math.Float64frombits(s.Ring.speed.Load())
+		s.Ring.speed.Store(math.Float64bits(speed + (s.Speed()-speed)/float64(min(count/128+1, 16))))
+	}
 
 	if s.eventSeconds > 0 {
 		seconds = min(seconds, 16*s.eventSeconds) // the process may have lost its core

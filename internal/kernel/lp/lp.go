@@ -37,8 +37,11 @@ type Links interface {
 	Read(osv *reduce.OSV)
 }
 
-// Clock tells the time in seconds.
-type Clock interface{ Now() float64 }
+// Clock tells the time in seconds, and how fast the LP's core is now, in any unit that the others' use too.
+type Clock interface {
+	Now() float64
+	Speed() float64
+}
 
 // Settings are the same for every LP of a run.
 type Settings struct {
@@ -122,7 +125,7 @@ func New(c Config) *LP {
 	l.m.Slack, l.m.Logging = l.m.Memory/4+64<<10, !l.Fresh
 	l.m.Doomed, l.undoing = l.eventDoomed, c.Undoing
 	l.drain, l.final.Latest = drain{successors: c.Successors, awaited: c.Predecessors}, l.Latest
-	if l.sampler.Ring = c.Samples; c.Samples == nil {
+	if l.sampler.Ring, l.sampler.Speed = c.Samples, c.Clock.Speed; c.Samples == nil {
 		l.sampler.Due = math.MaxUint64
 	}
 	l.observer, _ = c.Protocol.(protocol.Observer)

@@ -94,10 +94,14 @@ func (a *AutoSlope) Tune(now, gvt float64, isvs []reduce.ISV) (slope, next float
 
 func (a *AutoSlope) slope() float64 { return a.unit * math.Pow(10, a.trial.levels[a.turn()]) }
 
-// Resume readies the tuner for another leg, whose clock and counts begin at 0. It takes the unfinished sample again.
+// Resume readies the tuner for a leg that follows a cut, whose clock and counts begin at 0. The leg may be on trial
+// itself, so its first trials are near ones.
 func (a *AutoSlope) Resume() {
-	if a.last != (totals{}) {
+	if a.scanAt = max(a.scanAt, a.trials+4); a.unit > 0 {
 		a.last.at = math.Inf(1)
+		a.plan(sample{})
+	} else {
+		a.last = totals{}
 	}
 }
 

@@ -35,10 +35,13 @@ func (m *Machine) Copy(p *Packer) {
 	}
 }
 
+// keptBytes is how much memory a machine keeps when it has no entities, as touching pages for the first time is slow.
+const keptBytes = 8 << 20
+
 // Depart packs the entities that another placement puts elsewhere, and makes room for those that it brings.
 // The containers and events of those that stay are not touched.
 func (m *Machine) Depart(next Placement, p *Packer) {
-	staying := 0
+	staying, held := 0, m.Used()+int64(8*m.StateWords())
 	m.Logging = false
 	for _, k := range m.Model.Kinds {
 		blocks := k.State.Blocks()
@@ -59,7 +62,7 @@ func (m *Machine) Depart(next Placement, p *Packer) {
 			m.Cancel(slot)
 		}
 	}
-	if staying == 0 {
+	if staying == 0 && held > keptBytes {
 		m.vacate()
 		m.Placement = next
 		m.furnish()

@@ -9,7 +9,7 @@ type Packer struct {
 }
 
 // A parcel is sent when it has about so many words, or with many LPs fewer, down to the least.
-const mostParcelWords, leastParcelWords = 32 << 10, 2 << 10
+const mostParcelWords, leastParcelWords = 8 << 10, 2 << 10
 
 // NewPacker returns a packer. Send must not keep the parcel.
 func NewPacker(send func(to int, parcel []uint64)) *Packer { return &Packer{send: send} }

@@ -1,7 +1,7 @@
 package partition
 
 import (
-	"cmp"
+	"math"
 	"slices"
 
 	"github.com/twrun/twrun/internal/kernel/load"
@@ -16,8 +16,13 @@ type Measured struct {
 	Model *sim.Model
 	// Nodes has each LP's NUMA node, and so says how many LPs there are.
 	Nodes []int
+	// Speeds has that of each LP's core.
+	Speeds []float64
 	// Crossing is the seconds that a message between LPs costs each of the two, and twice that between nodes.
 	Crossing float64
+	// Restless says that the present placement was fitted to a load that has since moved on, and Unused that
+	// it has not run yet, so that leaving it costs nothing.
+	Restless, Unused bool
 }
 
 const (
@@ -26,81 +31,96 @@ const (
 	mostBlocks   = 8192 // vertices, in a model without links
 )
 
-// Merge makes the samples of several LPs one series in time, over the span that all of them cover. Kept is the share of
-// each LP's events that were not undone: only those are load.
-func Merge(byLP [][]load.Sample, kept []float64, entities uint32) (all []load.Sample) {
-	from := 0.0
-	for _, samples := range byLP {
-		if len(samples) == load.RingSamples {
-			from = max(from, samples[load.RingSamples/64].Time) // the first few may just have been overwritten
-		}
-	}
-	for lp, samples := range byLP {
-		// A sample during which the process lost its core would outweigh all the others.
-		seconds := make([]float32, len(samples))
-		for i, s := range samples {
-			seconds[i] = s.Seconds
-		}
-		slices.Sort(seconds)
-		for _, s := range samples {
-			if s.Time >= from && s.Entity < entities && s.Sender < entities {
-				s.Seconds, s.Events = min(s.Seconds, seconds[len(seconds)-1-len(seconds)/128]), s.Events*float32(kept[lp])
-				all = append(all, s)
-			}
-		}
-	}
-	slices.SortFunc(all, func(a, b load.Sample) int { return cmp.Or(cmp.Compare(a.Time, b.Time), int(a.Sender)-int(b.Sender)) })
-	return all
-}
-
 // Improve returns a placement that promises to be clearly faster than the present one, or nil.
 func (m *Measured) Improve(present []uint16, samples []load.Sample) []uint16 {
 	if len(m.Nodes) < 2 || len(samples) < leastSamples*len(m.Nodes) {
 		return nil
 	}
 	older, newer := halves(samples)
-	bar := m.cost(present, newer) * (1 - worthMoving)
-	var best func() []uint16
-	// They come in the order of how many entities they move, and each must beat the last by a margin.
-	consider := func(owners []uint16, final func() []uint16) {
-		if cost := m.cost(owners, newer); cost < bar {
-			best, bar = final, cost*(1-worthMoving)
+	var sum, squares float64
+	for _, s := range newer {
+		weight := float64(s.Seconds * s.Events)
+		sum, squares = sum+weight, squares+weight*weight
+	}
+	noise := math.Sqrt(squares*float64(len(m.Nodes))) / sum // in one LP's load
+	now, linked := m.cost(present, newer), len(m.Model.Links) > 0
+	margin := worthMoving + noise
+
+	// A load that is concentrated tends to move. Where messages are cheap, or once it has moved, every LP is given a
+	// little of everywhere, so that it need not be followed.
+	var striped []uint16
+	if m.Restless || m.concentrated(samples) {
+		striped = m.bestStripes(newer, !m.Restless || linked)
+	}
+	bar := now * (1 - margin)
+	best, least := []uint16(nil), bar
+	if striped != nil {
+		if cost := m.cost(striped, newer); cost < bar || m.Unused && cost < now*(1+margin) {
+			best, least = striped, min(cost*(1-2*margin), bar)
 		}
+	}
+	if !(least > sum/total(m.Speeds)) {
+		return best // not even a perfect one would do
 	}
 	g := m.graph(present, older)
-	refined := g.refine(m.Nodes)
-	consider(refined, func() []uint16 { return m.graph(refined, newer).refine(m.Nodes) })
-	if len(m.Model.Links) == 0 || m.crossing(present, newer) > 0.1 {
-		fresh := g.split(m.Nodes)
-		consider(fresh, func() []uint16 { return m.graph(fresh, newer).refine(m.Nodes) })
-	}
-	// Where the load moves faster than it can be followed, every LP is given a little of everywhere.
-	for stripe := len(present) / len(m.Nodes) / 4; stripe >= 1 && stripe >= len(present)/len(m.Nodes)/256; stripe /= 4 {
-		striped := make([]uint16, len(present))
-		for e := range striped {
-			striped[e] = uint16(e / stripe % len(m.Nodes))
+	fitted := g.refine()
+	cost := m.cost(fitted, newer)
+	if !linked { // or else the links have given the present one its shape
+		if fresh := g.split(); m.cost(fresh, newer) < cost*(1-margin) { // it moves more entities
+			fitted, cost = fresh, m.cost(fresh, newer)
 		}
-		consider(striped, func() []uint16 { return striped })
 	}
-	if best == nil {
-		return nil
+	if cost < least {
+		return m.graph(fitted, newer).refine()
 	}
-	return best()
+	return best
 }
 
-// halves divides samples by time, or if that hardly passes, by turns.
-func halves(samples []load.Sample) (older, newer []load.Sample) {
-	if n := len(samples); samples[n/8].Time < samples[n/2].Time && samples[n/2].Time < samples[n-1-n/8].Time {
-		return samples[:n/2], samples[n/2:]
+// concentrated reports whether some range of ids has far more than its share of the load.
+func (m *Measured) concentrated(samples []load.Sample) bool {
+	ranges := make([]float64, min(16, len(samples)/leastSamples, int(m.Model.Entities)))
+	for _, s := range samples {
+		ranges[uint64(s.Entity)*uint64(len(ranges))/uint64(m.Model.Entities)] += float64(s.Seconds * s.Events)
 	}
-	for i, s := range samples {
-		if i%2 == 0 {
-			older = append(older, s)
-		} else {
-			newer = append(newer, s)
+	return slices.Max(ranges) > 2*total(ranges)/float64(len(ranges))
+}
+
+// bestStripes returns the narrowest stripes that wider ones do not beat, or nil. With cheap, their messages must cost next to nothing.
+func (m *Measured) bestStripes(samples []load.Sample, cheap bool) (best []uint16) {
+	least, each := math.Inf(1), int(m.Model.Entities)/len(m.Nodes)
+	for width := max(each/64, 1); width <= each/4; width *= 2 {
+		striped := m.stripes(width)
+		if cost := m.cost(striped, samples); cost < least && !(cheap && m.crossing(striped, samples) > worthMoving) {
+			best, least = striped, cost*(1-worthMoving)
 		}
 	}
-	return older, newer
+	return best
+}
+
+func total(values []float64) (sum float64) {
+	for _, value := range values {
+		sum += value
+	}
+	return sum
+}
+
+// stripes deals runs of entities out in rounds. A slow core now and then misses its turn. Each round begins the golden
+// ratio further on, so that the stripes do not fall into step with the rows of a grid.
+func (m *Measured) stripes(width int) []uint16 {
+	owners, credit, lps := make([]uint16, m.Model.Entities), make([]float64, len(m.Nodes)), len(m.Nodes)
+	fastest := slices.Max(m.Speeds)
+	for turn, e := 0, 0; e < len(owners); turn++ {
+		first := int(uint64(uint32(turn/lps)*0x9e3779b9) * uint64(lps) >> 32)
+		lp := (first + turn) % lps
+		if credit[lp] += m.Speeds[lp] / fastest; credit[lp] < 1 {
+			continue
+		}
+		credit[lp]--
+		for end := min(e+width, len(owners)); e < end; e++ {
+			owners[e] = uint16(lp)
+		}
+	}
+	return owners
 }
 
 // cost estimates how long the sampled events would take: in each of a few spans of time, as long as the busiest LP does.
@@ -117,6 +137,9 @@ func (m *Measured) cost(owners []uint16, samples []load.Sample) (seconds float64
 			loads[from], loads[to] = loads[from]+message, loads[to]+message
 		}
 		if last := i == len(samples)-1; last || (i+1)%size == 0 && len(samples)-i > size/2 && s.Time < samples[i+1].Time {
+			for lp, speed := range m.Speeds {
+				loads[lp] /= speed
+			}
 			seconds += slices.Max(loads)
 			clear(loads)
 		}
@@ -134,65 +157,3 @@ func (m *Measured) crossing(owners []uint16, samples []load.Sample) float64 {
 	}
 	return messages / events
 }
-
-// blocks is a graph whose vertices are runs of entities with one LP.
-type blocks struct {
-	*graph
-	vertex []int32 // of each entity
-	part   []int32 // of each vertex
-}
-
-// graph weighs the entities by samples. Where the model declares no links, those with neighbouring ids are taken to
-// belong together, as far as the samples do not say otherwise.
-func (m *Measured) graph(owners []uint16, samples []load.Sample) blocks {
-	b, size := blocks{vertex: make([]int32, len(owners))}, 1
-	if len(m.Model.Links) == 0 {
-		size = (len(owners)-1)/min(max(len(samples)/2, 16*len(m.Nodes)), mostBlocks) + 1
-	}
-	var weights []float64
-	for e, lp := range owners {
-		if e%size == 0 || lp != owners[e-1] {
-			b.part, weights = append(b.part, int32(lp)), append(weights, 0)
-		}
-		b.vertex[e] = int32(len(b.part) - 1)
-	}
-	var seconds, events float64
-	edges := Edges(m.Model.Links, 1)
-	for v := 1; v < len(weights) && len(m.Model.Links) == 0; v++ {
-		edges = append(edges, Edge{uint32(v - 1), uint32(v), 1})
-	}
-	expected := len(edges)
-	for _, s := range samples {
-		weights[b.vertex[s.Entity]] += float64(s.Seconds * s.Events)
-		seconds, events = seconds+float64(s.Seconds*s.Events), events+float64(s.Events)
-		edges = append(edges, Edge{uint32(b.vertex[s.Sender]), uint32(b.vertex[s.Entity]), float64(s.Events)})
-	}
-	// What no sample fell on may still have work and traffic, the more so the fewer they are.
-	for _, v := range b.vertex {
-		weights[v] += seconds / float64(len(owners)) * min(float64(len(weights))/float64(4*len(samples)), 0.1)
-	}
-	for i := range expected {
-		edges[i].Weight = events / float64(len(samples)) / 2
-	}
-	b.graph = newGraph(len(weights), weights, edges)
-	return b
-}
-
-func (b blocks) owners(part []int32) []uint16 {
-	owners := make([]uint16, len(b.vertex))
-	for e, v := range b.vertex {
-		owners[e] = uint16(part[v])
-	}
-	return owners
-}
-
-// refine moves as few vertices as it takes to even the load out, and those that lessen the traffic.
-func (b blocks) refine(nodes []int) []uint16 {
-	part, r := slices.Clone(b.part), newRefiner(b.graph, slices.Repeat([]int{1}, len(nodes)))
-	r.nodes = nodes
-	r.refine(b.graph, part, true)
-	return b.owners(part)
-}
-
-// split divides the graph afresh.
-func (b blocks) split(nodes []int) []uint16 { return b.owners(splitEvenly(b.graph, len(nodes))) }

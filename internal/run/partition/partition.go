@@ -37,15 +37,16 @@ func Split(vertices int, weights []float64, edges []Edge, parts int) []int32 {
 	if parts <= 1 {
 		return make([]int32, vertices)
 	}
-	return splitEvenly(newGraph(vertices, weights, edges), parts)
+	return splitInto(newGraph(vertices, weights, edges), slices.Repeat([]int{1}, parts))
 }
 
-func splitEvenly(g *graph, parts int) []int32 {
+func splitInto(g *graph, shares []int) []int32 {
+	parts := len(shares)
 	if g.size() <= parts {
 		return sequence(g.size())
 	}
 	s := splitter{random: rand.New(rand.NewPCG(1, 2)), trials: max(minTrials, bisectionTrials/(parts-1))}
-	return s.split(g, slices.Repeat([]int{1}, parts))
+	return s.split(g, shares)
 }
 
 type splitter struct {

@@ -15,100 +15,171 @@ func (to mark) since(from mark) pace {
 	return pace{seconds, (to.committed - from.committed) / seconds, (to.gvt - from.gvt) / seconds}
 }
 
-// differs reports whether the model or the machine has changed. The rate alone may not show a change of phase,
-// but the time between events does, and that does not depend on the engine.
-func (p pace) differs(o pace) bool {
-	apart := func(a, b, factor float64) bool { return a > factor*b || b > factor*a }
-	return apart(p.rate, o.rate, 1.6) || p.speed > 0 && o.speed > 0 && apart(p.speed/p.rate, o.speed/o.rate, 4)
+// spacing is the model's time between events, which does not depend on the engine. It is 0 if that is not known.
+func (p pace) spacing() float64 {
+	if p.rate > 0 && p.speed > 0 {
+		return p.speed / p.rate
+	}
+	return 0
 }
 
-// follow moves a pace a little towards another, so that noise in it fades and a drift still shows.
-func (p *pace) follow(o pace) {
-	const share = 1.0 / 64
-	p.rate, p.speed = p.rate+share*(o.rate-p.rate), p.speed+share*(o.speed-p.speed)
-}
+// phaseFactor is how many times the spacing must differ for the model to be in another phase.
+const phaseFactor = 4
+
+func otherPhase(a, b float64) bool { return a > 0 && b > 0 && max(a/b, b/a) > phaseFactor }
 
 // meter measures a leg.
 type meter struct {
 	tick         float64
 	eventSeconds float64 // what an event costs, by this leg or else the last
-	pending      float64 // lately, in a sequential leg
-	committed    float64
+	abreast      float64 // in a sequential leg, about how many events are under way at once
 
-	leftAt float64 // when the last leg stopped
-	first  mark    // the last moment at which this one had committed nothing
-	latest mark
-	marks  [64]mark // a ring, from when the leg was warm
-	count  int
+	leftAt  float64 // when the last leg stopped
+	first   mark    // the last moment at which this one had run nothing, or that of a restart
+	cut     float64 // how long the run stood still before it
+	latest  mark
+	begunAt float64
+	waste   float64  // the share of its events that the leg has undone
+	marks   [64]mark // a ring
+	count   int
+
+	// excess is how many times its share of the committed work the busiest LP has had: in the last half window that
+	// was compared, and in the one before. It is 0 until known.
+	excess, excessBefore float64
+	comparedAt           float64
+	loads                []uint64 // each LP's committed events then
 }
 
 func (m *meter) begin(tick, leftAt, now float64) {
-	*m = meter{tick: tick, eventSeconds: m.eventSeconds, leftAt: leftAt, first: mark{at: now}}
-}
-
-// cutSeconds is how long the run stood still before this leg.
-func (m *meter) cutSeconds() float64 {
-	if m.leftAt == 0 {
-		return 0
+	*m = meter{tick: tick, eventSeconds: m.eventSeconds, leftAt: leftAt, first: mark{at: now}, begunAt: now, loads: m.loads[:0]}
+	if leftAt > 0 {
+		m.cut = now - leftAt
 	}
-	return m.first.at - m.leftAt
 }
 
 // window is how long a leg must be watched before it is judged.
-func (m *meter) window() float64 { return max(8*m.tick, 32*m.eventSeconds, 2*m.cutSeconds()) }
+func (m *meter) window() float64 { return max(8*m.tick, 24*m.eventSeconds, 2*m.cut) }
+
+// tuning reports whether the leg undoes much, and is so young that AutoSlope may yet mend that.
+// It cannot mend a very uneven load, or the lack of any parallelism.
+func (m *meter) tuning() bool {
+	const seconds = 60e-3
+	return m.waste > 0.2 && m.latest.at-m.begunAt < seconds && m.excess < 2 && m.lately().rate*m.eventSeconds > 0.1
+}
 
 func (m *meter) read(r *Reading, lps int) {
-	var executed, seconds float64
-	m.committed = 0
+	var committed, executed, undone, seconds float64
 	for i := range r.ISVs {
 		isv := &r.ISVs[i]
-		m.committed += float64(isv.Committed)
+		committed, undone = committed+float64(isv.Committed), undone+float64(isv.RolledBack)
 		executed, seconds = executed+float64(isv.Executed), seconds+float64(isv.Executed)*isv.EventSeconds
 	}
-	if m.latest = (mark{r.Now, m.committed, r.GVT}); m.committed == 0 {
+	if m.latest = (mark{r.Now, committed, r.GVT}); committed == 0 {
 		if executed == 0 {
-			m.first = m.latest
+			if m.first = m.latest; m.leftAt > 0 {
+				m.cut = r.Now - m.leftAt
+			}
 		}
 		return
 	}
-	// Caches are cold at first, and quanta and the slope have yet to find their size.
-	warm := r.Now-m.first.at >= m.window()/8
-	if warm && (m.count == 0 || r.Now-m.mark(0).at >= m.window()/16) {
+	if m.waste = undone / executed; m.count == 0 || r.Now-m.mark(0).at >= m.window()/16 {
 		m.marks[m.count%len(m.marks)] = m.latest
 		m.count++
 	}
 	if lps > 0 && seconds > 0 {
-		m.eventSeconds = seconds / executed
-	} else if lps == 0 {
-		p, ok := m.over(m.window() / 2)
-		if !ok || p.rate == 0 {
-			p = m.whole()
+		if m.eventSeconds = seconds / executed; r.Now >= m.comparedAt+m.window()/2 {
+			m.compare(r)
 		}
-		m.eventSeconds, m.pending = 1/p.rate, max(float64(r.Pending), (m.pending+float64(r.Pending))/2)
+	} else if lps == 0 && committed > m.first.committed {
+		// By Little's law. The pending events alone would count those that wait for another phase.
+		p, abreast := m.lately(), float64(r.Pending)
+		if p.spacing() > 0 {
+			abreast = min(abreast, r.Instant*abreast+r.Delay/p.spacing())
+		}
+		m.eventSeconds, m.abreast = 1/p.rate, max(abreast, (m.abreast+abreast)/2)
 	}
+}
+
+// compare updates excess. An LP's load is in its own seconds, so a slow core counts for more, and work that was undone for nothing.
+func (m *meter) compare(r *Reading) {
+	var greatest, sum float64
+	for i, before := range m.loads {
+		load := (float64(r.ISVs[i].Committed) - float64(before)) * r.ISVs[i].EventSeconds
+		greatest, sum = max(greatest, load), sum+load
+	}
+	if m.comparedAt, m.loads = r.Now, m.loads[:0]; sum > 0 {
+		m.excess, m.excessBefore = greatest*float64(len(r.ISVs))/sum, m.excess
+	}
+	for i := range r.ISVs {
+		m.loads = append(m.loads, r.ISVs[i].Committed)
+	}
+}
+
+// uneven returns the excess if it is beyond doubt, and else 1. A small one that shows once may be a stall of the machine.
+func (m *meter) uneven() float64 {
+	if twice := min(m.excess, m.excessBefore); twice > lopsided {
+		return twice
+	} else if m.excess > plain {
+		return m.excess
+	}
+	return 1
 }
 
 func (m *meter) mark(back int) mark { return m.marks[(m.count-1-back)%len(m.marks)] }
 
-// restart forgets all but the latest mark.
-func (m *meter) restart() { m.marks[0], m.count = m.latest, 1 }
+func (m *meter) kept() int { return min(m.count, len(m.marks)) }
 
-// over returns the pace for at least so many seconds up to now. If there are not so many, it is for all that there are.
-func (m *meter) over(seconds float64) (p pace, enough bool) {
-	for back := 0; back < min(m.count, len(m.marks)) && !enough; back++ {
-		if from := m.mark(back); from.at < m.latest.at {
-			p, enough = m.latest.since(from), m.latest.at-from.at >= seconds
-		}
+// restart forgets all but the latest mark.
+func (m *meter) restart() { m.marks[0], m.first, m.count = m.latest, m.latest, 1 }
+
+// watched is for how long there are marks.
+func (m *meter) watched() float64 {
+	if m.count == 0 {
+		return 0
 	}
-	return p, enough
+	return m.latest.at - m.mark(m.kept()-1).at
 }
 
-func (m *meter) whole() pace { return m.latest.since(m.first) }
-
-// final returns the rate of a leg that has stopped.
-func (m *meter) final(stopped float64, committed uint64) float64 {
-	if p, _ := m.over(2 * m.window()); p.rate*p.seconds >= 16 {
-		return p.rate
+// over returns the pace for so many seconds up to now, or for as many as there are marks.
+func (m *meter) over(seconds float64) (p pace) {
+	for back := 0; back < m.kept() && p.seconds < seconds; back++ {
+		if from := m.mark(back); from.at < m.latest.at {
+			p = m.latest.since(from)
+		}
 	}
-	return float64(committed) / (stopped - m.first.at)
+	return p
+}
+
+// lately is the pace of the last half window, or of the whole leg if that has too few events to go by.
+func (m *meter) lately() pace {
+	if p := m.over(m.window() / 2); p.rate*p.seconds >= 8 {
+		return p
+	}
+	return m.latest.since(m.first)
+}
+
+// best returns the fastest pace that has held for a span, within so many seconds up to now. Cold caches, page faults and
+// stalls of the machine only ever lower a rate, so this is steadier than the mean.
+func (m *meter) best(span, within float64) pace {
+	fastest, start := m.over(span), 0
+	for end := range m.kept() {
+		for start < m.kept() && m.mark(end).at-m.mark(start).at < span {
+			start++
+		}
+		if start == m.kept() || m.latest.at-m.mark(start).at > within {
+			break
+		}
+		if p := m.mark(end).since(m.mark(start)); p.rate > fastest.rate {
+			fastest = p
+		}
+	}
+	return fastest
+}
+
+// final returns the pace of a leg that has stopped.
+func (m *meter) final(stopped float64, committed uint64) pace {
+	if p := m.best(m.window()/2, 3*m.window()); p.rate*p.seconds >= 8 {
+		return p
+	}
+	return mark{stopped, float64(committed), m.first.gvt}.since(m.first)
 }

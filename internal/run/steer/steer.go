@@ -26,11 +26,13 @@ type Config struct {
 
 // Reading is a leg at one moment.
 type Reading struct {
-	Now     float64
-	GVT     float64
-	ISVs    []reduce.ISV // one for the sequential engine
-	Pending int          // events, if the leg is sequential
-	Cut     float64      // about how long it would take to move every entity
+	Now  float64
+	GVT  float64
+	ISVs []reduce.ISV // one for the sequential engine
+	// Of a sequential leg: the events that are pending, the mean delay of those that have run lately, and the share that had none.
+	Pending        int
+	Delay, Instant float64
+	Cut            float64 // about how long it would take to move every entity
 	// Fewest and Most bound the LPs, by memory and by idle cores. Below 2 they mean the sequential engine.
 	Fewest, Most int
 }
@@ -60,38 +62,49 @@ type Steering struct {
 	meter meter
 	now   float64
 
-	wished  bool   // a wish is being prepared
-	trial   *trial // the one that is wished for or under way
-	usual   pace   // how the run went when it settled; zero until it has
+	wished  bool    // a wish is being prepared
+	trial   *trial  // the one that is wished for or under way
+	usual   float64 // the rate since the run last settled; 0 until it has
+	phase   int     // see notePhase
+	spacing float64
 	hired   int
 	spent   float64 // on trials since the last that won
-	tried   map[int]*attempt
+	tried   map[option]*attempt
 	balance balancing
 	verdict string
+	voids   int // trials in a row during which the model changed
 }
+
+// option is a number of LPs in a phase of the model.
+type option struct{ lps, phase int }
 
 // attempt is what is remembered of something that was tried.
 type attempt struct {
 	failures          int
 	loss              float64 // the seconds that it cost
+	against           float64 // the rate that it failed to beat
 	failedAt, retryAt float64
 }
 
 const (
-	budget        = 0.03 // the share of a run that failed trials may cost
-	firstPatience = 25   // a failure is not repeated for so many times its cost, and then twice that,
-	mostPatience  = 400  // up to this
+	budget = 0.03 // the share of a run that failed trials may cost
+	// A failure is not repeated for so many times its cost, then for twice that, and so on.
+	firstPatience, mostPatience = 40, 640
 )
 
-func (a *attempt) fail(now, loss float64) {
+func (a *attempt) fail(now, loss, against float64) {
+	a.against = against
 	a.loss, a.failedAt, a.retryAt = loss, now, now+loss*min(firstPatience*math.Exp2(float64(a.failures)), mostPatience)
 	a.failures++
 }
 
-// New returns the steering of a run whose first leg has so many LPs.
-func New(c Config, lps int) *Steering {
-	s := &Steering{Config: c, lps: lps, hired: lps, tried: map[int]*attempt{}}
-	s.meter.begin(c.Tick, 0, 0)
+// stands reports whether the attempt failed, in a run that went about as fast as it does now.
+func (a *attempt) stands(p pace) bool { return a != nil && a.failures > 0 && p.rate > a.against/4 }
+
+// New returns the steering of a run whose first leg has so many LPs, and begins now.
+func New(c Config, lps int, now float64) *Steering {
+	s := &Steering{Config: c, lps: lps, hired: lps, tried: map[option]*attempt{}}
+	s.meter.begin(c.Tick, 0, now)
 	return s
 }
 
@@ -105,8 +118,8 @@ func (s *Steering) Look(r *Reading) (wish *Wish, next float64) {
 	case s.trial != nil:
 		wish = s.judge(r)
 	default:
-		if wish = s.consider(r); s.usual.rate > 0 {
-			next = r.Now + s.meter.window()/3
+		if wish = s.consider(r); s.usual > 0 {
+			next = r.Now + s.meter.window()/4
 		}
 	}
 	s.wished = s.wished || wish != nil
@@ -116,14 +129,14 @@ func (s *Steering) Look(r *Reading) (wish *Wish, next float64) {
 // Begin says that the last leg stopped at a time, with so many events committed, and that the one wished for now begins.
 func (s *Steering) Begin(lps int, stopped float64, committed uint64, now float64) {
 	if t := s.trial; t != nil {
-		if t.leftAt == 0 {
-			t.home.rate, t.leftAt = s.meter.final(stopped, committed), stopped
+		if t.cold = lps > s.hired; t.leftAt == 0 {
+			t.home.pace, t.leftAt = s.meter.final(stopped, committed), stopped
 		} else {
 			t.committed += float64(committed)
 		}
 	}
 	s.lps, s.hired, s.wished, s.now, s.verdict = lps, max(s.hired, lps), false, now, ""
-	s.balance.loads = s.balance.loads[:0]
+	s.usual = 0
 	s.meter.begin(s.Tick, stopped, now)
 }
 
@@ -136,17 +149,18 @@ func (s *Steering) Decline(now, seconds float64) {
 	switch s.wished, s.now = false, now; {
 	case t != nil && t.leftAt == 0:
 		s.trial = nil
-		s.attemptOf(t).fail(now, max(seconds, s.meter.window()/16))
-	case t == nil: // the run has to stay where it is
-		s.usual = pace{}
+		s.attemptOf(t).fail(now, max(seconds, s.meter.window()/16), s.meter.lately().rate)
+	case t != nil: // the leg has shared a core with the search, so it is watched afresh
+		s.meter.restart()
 	}
 }
 
 func (s *Steering) attempt(lps int) *attempt {
-	if s.tried[lps] == nil {
-		s.tried[lps] = new(attempt)
+	key := option{lps, s.phase}
+	if s.tried[key] == nil {
+		s.tried[key] = new(attempt)
 	}
-	return s.tried[lps]
+	return s.tried[key]
 }
 
 // consider decides whether to leave a leg that is no trial.
@@ -154,30 +168,66 @@ func (s *Steering) consider(r *Reading) *Wish {
 	if wish := s.obey(r); wish != nil {
 		return wish
 	}
-	recent, ok := s.meter.over(s.meter.window() / 2)
-	why := ""
-	switch {
-	case !ok && (s.lps > 0 || s.hired > 0 || s.meter.committed == 0 || r.Now < 2*s.Tick):
+	// The first LPs take long to start, and the rate will be known by then.
+	first := s.hired == 0 && s.meter.count > 0 && r.Now-s.meter.first.at >= s.Tick
+	if s.meter.watched() < s.meter.window()/2 && !first || s.shifted() {
 		return nil
-	case !ok: // the first LPs take long to start, and the rate will be known by then
-		recent = s.meter.whole()
-	case s.usual.rate == 0:
-		s.usual, _ = s.meter.over(s.meter.window())
-	case recent.differs(s.usual):
-		s.forget()
-	default:
-		s.usual.follow(recent)
 	}
-	if lps, ok := s.nextCount(r, recent); ok && s.Count {
-		why = fmt.Sprint("trying ", Describe(lps))
-		s.trial = &trial{home: course{lps: s.lps}, lps: lps}
-		return &Wish{LPs: lps, Reason: why}
+	p := s.meter.lately()
+	if s.lps > 2 && s.meter.tuning() {
+		return nil
 	}
-	if why = s.whyBalance(r, recent); why != "" {
+	if why := s.whyBalance(r, p); why != "" {
 		s.trial = &trial{home: course{lps: s.lps}, lps: s.lps, balanced: true}
 		return &Wish{LPs: s.lps, Placement: Balanced, Reason: why}
 	}
+	if s.Balance && s.lps > 1 && s.meter.excess == 0 && s.meter.watched() < s.meter.window() && s.working(p) > 0.5 {
+		return nil // the count cannot be judged until the load is known to be even
+	}
+	if lps, likely, ok := s.nextCount(r, p); ok {
+		s.trial = &trial{home: course{lps: s.lps}, lps: lps, likely: likely}
+		return &Wish{LPs: lps, Reason: fmt.Sprint("trying ", Describe(lps))}
+	}
 	return nil
+}
+
+// shifted reports whether the model or the machine has just changed, and then begins to measure afresh.
+func (s *Steering) shifted() bool {
+	window := s.meter.window()
+	if s.notePhase() {
+		s.usual = 0
+		s.balance.forget(s.now)
+		s.meter.restart()
+		return true
+	}
+	if s.meter.watched() < window {
+		return false
+	}
+	rate := s.meter.best(window/2, 1.5*window).rate
+	switch {
+	case s.usual == 0:
+		s.usual = rate
+	case max(rate/s.usual, s.usual/rate) > 1.6:
+		s.forget()
+		return true
+	default:
+		s.usual += (rate - s.usual) / 64 // noise fades, and a drift still shows
+	}
+	return false
+}
+
+// notePhase reports whether the model has entered another phase. A phase is known by the order of magnitude of the time
+// between its events, which shows on any engine, whereas the rate may not change at all. Each has its own memory of trials.
+func (s *Steering) notePhase() bool {
+	switch spacing := s.meter.lately().spacing(); {
+	case spacing == 0:
+	case s.spacing == 0:
+		s.spacing, s.phase = spacing, int(math.Round(math.Log(spacing)/math.Log(phaseFactor)))
+	case otherPhase(spacing, s.spacing):
+		s.spacing = 0 // this one is part old and part new
+		return true
+	}
+	return false
 }
 
 // obey returns the wish that the bounds on the LPs force, if any.
@@ -205,13 +255,13 @@ func engineFor(lps int) int {
 	return lps
 }
 
-// forget lets everything be tried again, since the model or the machine has changed.
+// forget lets everything be tried again, as far as the budget allows.
 func (s *Steering) forget() {
 	for _, a := range s.tried {
-		a.failures, a.retryAt = 0, 0
+		a.retryAt = min(a.retryAt, a.failedAt+a.loss*firstPatience/4)
 	}
-	s.usual, s.balance.failures = pace{}, 0
-	s.balance.retryAt = min(s.balance.retryAt, s.now+firstPatience*s.balance.loss)
+	s.usual = 0
+	s.balance.forget(s.now)
 	s.meter.restart()
 }
 
