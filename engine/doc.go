@@ -1,5 +1,5 @@
 // Package engine is the one package that a modeller imports. A model is entities with state, and handlers that
-// react to events by changing that state and sending more events. The engine runs the handlers on every core and
+// react to events by changing that state and sending more events. The engine runs the handlers on many cores and
 // gives exactly the result of running them one by one in time order.
 //
 // [Define] names a model and gives the function that builds it from a [Builder]: it makes each [Kind] of entity and

@@ -8,6 +8,8 @@ import (
 	"testing"
 
 	"github.com/twrun/twrun/engine"
+	"github.com/twrun/twrun/internal/cli"
+	"github.com/twrun/twrun/internal/driver/catalog"
 )
 
 // misbehaving returns a scenario in which entity 3 does something wrong at time 5.
@@ -169,4 +171,25 @@ func TestModelThatLPsCannotRebuildIsRefused(t *testing.T) {
 	hidden := engine.Define("hidden", "", secretive{}, func(*engine.Builder, secretive) error { return nil })
 	_, err = engine.Run(t.Context(), hidden, secretive{size: 1}, sequentially)
 	wantError(t, err, "secretive.size is not exported")
+}
+
+type laterFlags struct {
+	Balance float64
+	From    int
+}
+
+var olderProgram = engine.Define("older", "", laterFlags{}, func(b *engine.Builder, p laterFlags) error {
+	engine.NewKind[none, none](b, "node", 1).OnFinish(func(c *engine.Context, _ *none) { c.Printf("%v %v", p.Balance, p.From) })
+	return nil
+})
+
+func TestModelKeepsAFlagThatTheEngineTookUpLater(t *testing.T) {
+	var output, summary strings.Builder
+	cmd := cli.Program(catalog.Find(olderProgram.Name(), ""))
+	cmd.SetArgs(strings.Fields("--balance 2.5 --from 7 --engine-balance off"))
+	cmd.SetOut(&output)
+	cmd.SetErr(&summary)
+	if err := cmd.Execute(); err != nil || output.String() != "2.5 7" {
+		t.Errorf("it printed %q: %v", &output, err)
+	}
 }

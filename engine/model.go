@@ -119,7 +119,7 @@ func Run[P any](ctx context.Context, m *Model[P], p P, options Options) (*Result
 // Options say how to run a model. Each flag of `twrun run` is a field, and a zero field means the flag's default,
 // except that Seed is taken as it is, whereas the flag's default is 1. The most used are:
 //
-//	LPs      int           // from the usable cores
+//	LPs      int           // chosen while running, unless Protocol or another option concerns the LPs
 //	Protocol string        // "eta", "sequential", "timewarp", ...
 //	Seed     uint64
 //	End      float64       // the model's

@@ -71,3 +71,26 @@ func TestEveryBuiltInModelResumesWithAllItsOutputs(t *testing.T) {
 		}
 	}
 }
+
+// The jobs of a closed network make all their draws from generators that they carry.
+func TestAnotherSeedReachesTheModelsOwnGenerators(t *testing.T) {
+	dir := t.TempDir()
+	results := func(flags string) string {
+		cmd := exec.Command("twrun", strings.Fields("run queueing --stations 16 --json "+flags)...)
+		cmd.Dir = dir
+		stdout, err := cmd.Output()
+		var result struct{ Results json.RawMessage }
+		if err != nil || json.Unmarshal(stdout, &result) != nil {
+			t.Fatalf("%v: %v", cmd.Args, err)
+		}
+		return string(result.Results)
+	}
+	results("--end 20 --checkpoint warm")
+	two := results("--end 100 --from warm --seed 2")
+	if two == results("--end 100 --from warm --seed 3") {
+		t.Error("two seeds gave the same results")
+	}
+	if two != results("--end 100 --from warm --seed 2 -n 3 --backend testbed") {
+		t.Error("one seed gave other results on LPs")
+	}
+}

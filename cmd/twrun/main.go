@@ -1,4 +1,4 @@
-// Command twrun runs discrete-event simulations on every core, with exactly the sequential result.
+// Command twrun runs discrete-event simulations on many cores, with exactly the sequential result.
 package main
 
 import (

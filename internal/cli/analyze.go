@@ -21,6 +21,7 @@ speed-up, the load balance and the share of messages that cross LPs.
 
 With --write-partition, also write a partition from the measured traffic, for 'run --partition'.
 The model's own output is dropped.`,
+	FromStart: true,
 	Setup: func(flags *pflag.FlagSet) Action {
 		var request analyze.Request
 		flags.IntSliceVar(&request.LPCounts, "lp-counts", nil, "give bounds for this `list` of LP counts, and for --lps (default 2,4,8,16,32,64)")

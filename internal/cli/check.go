@@ -19,7 +19,8 @@ var checkVerb = Verb{
 Then compare short runs on one LP, on several, on the sequential engine, and with stops and resumptions.
 
 The exit status is 1 if there is a finding. The model's own output is dropped.`,
-	Setup: func(*pflag.FlagSet) Action { return checkModel },
+	FromStart: true,
+	Setup:     func(*pflag.FlagSet) Action { return checkModel },
 }
 
 // refuseCheckpoints is for a verb that must see every event of a run, and whose own findings no checkpoint holds.

@@ -12,6 +12,7 @@ import (
 	"os/signal"
 	"path/filepath"
 	"runtime/debug"
+	"strings"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -30,6 +31,8 @@ func Usage(err error) error { return run.Input(err) }
 // Verb is a command that takes a model.
 type Verb struct {
 	Name, Short, Long string
+	// FromStart says that the verb takes no checkpoints.
+	FromStart bool
 	// Setup adds the verb's own flags to a command, and returns what it does once the options are parsed.
 	Setup func(flags *pflag.FlagSet) Action
 }
@@ -58,6 +61,7 @@ func (v Verb) addFlags(flags, own *pflag.FlagSet, call *Call) (action Action, pa
 	action = v.Setup(common)
 	parsed, err = run.Flags(common, &call.Options)
 	common.VisitAll(func(f *pflag.Flag) {
+		f.Hidden = v.FromStart && (f.Name == "from" || strings.HasPrefix(f.Name, "checkpoint")) // they are refused
 		if f.Annotations[params.Yields] != nil && own.Lookup(f.Name) != nil {
 			f.Name = "engine-" + f.Name
 		}

@@ -24,6 +24,9 @@ type progress struct {
 
 	at        time.Duration
 	committed uint64
+	// The first GVT that was shown, and when: a run that was resumed did not begin at 0.
+	firstAt time.Duration
+	first   float64
 }
 
 func terminal(w io.Writer) *os.File {
@@ -103,9 +106,11 @@ func (p *progress) describe(elapsed time.Duration, s *run.Glimpse) string {
 	}
 	gvt := s.OSV.GVT.Time
 	rate := float64(committed-p.committed) / (elapsed - p.at).Seconds()
-	p.at, p.committed = elapsed, committed
+	if p.at, p.committed = elapsed, committed; p.firstAt == 0 {
+		p.firstAt, p.first = elapsed, gvt
+	}
 	line := fmt.Sprintf("GVT %.6g  %s  efficiency %s", gvt, units.Rate(rate), efficiency(executed-rolledBack, executed))
-	if left := elapsed.Seconds() * (p.end - gvt) / gvt; left >= 0 && left < 1e9 {
+	if left := (elapsed - p.firstAt).Seconds() * (p.end - gvt) / (gvt - p.first); left >= 0 && left < 1e9 {
 		line += fmt.Sprintf("  %.0f%%  %v left", 100*gvt/p.end, time.Duration(math.Ceil(left))*time.Second)
 	}
 	return line

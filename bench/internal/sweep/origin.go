@@ -108,7 +108,7 @@ func (s *Summary) Unvaried() string {
 		differs := func(r *Run) bool { return r.Result.Results.differenceFrom(runs[0].Result.Results) != nil }
 		if len(groupBy(runs, problemOf)) > 1 && !slices.ContainsFunc(runs, differs) {
 			return "Every seed gave the same results from the checkpoint, so their intervals mean nothing. " +
-				"A new seed does not reach a random generator that the model keeps in its states or messages."
+				"A new seed does not reach a random generator that the model keeps for itself, unless it is a rand.PCG."
 		}
 	}
 	return ""

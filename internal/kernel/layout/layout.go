@@ -6,6 +6,7 @@ package layout
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"reflect"
 	"slices"
 	"unsafe"
@@ -39,6 +40,7 @@ type Layout struct {
 	Containers []Container
 	Indexes    []Container // the containers that are handles: their owners rebuild them when they find them empty
 	Timers     []uintptr   // the offsets of the structs with any other handle
+	Generators []uintptr   // the offsets of the model's own random generators, of type rand.PCG
 	Handles    bool        // it holds a container or a timer, which mean something only to their own entity
 	Digested   Part
 }
@@ -106,6 +108,9 @@ func (w walker) walk(t reflect.Type, offset uintptr, path string) error {
 		}
 		w.Containers = append(w.Containers, Container{offset + t.Field(1).Offset, path, element})
 	case t.Kind() == reflect.Struct:
+		if t.ConvertibleTo(reflect.TypeFor[rand.PCG]()) {
+			w.Generators = append(w.Generators, offset)
+		}
 		return w.fields(t, offset, path)
 	default:
 		return fmt.Errorf("%s has type %v, which holds a pointer and so cannot be saved or sent: use numbers, arrays and structs; engine.Slice, Queue, PriorityQueue or Map for state that grows; an index into shared read-only data for text", path, t)

@@ -4,10 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"unsafe"
 
 	"github.com/twrun/twrun/internal/kernel/event"
 	"github.com/twrun/twrun/internal/kernel/layout"
+	"github.com/twrun/twrun/internal/kernel/random"
 )
 
 // A parcel is entities and pending events in a form that does not depend on where they were: 64-bit words that hold
@@ -38,6 +40,38 @@ func (it *Item) Header() *Header {
 
 // Key returns the key of an item that is an event.
 func (it *Item) Key() *event.Key { return (*event.Key)(unsafe.Pointer(&it.Words[0])) }
+
+// Reseed draws every random stream in the item afresh: the entity's, and the generators that the model keeps in its state,
+// its containers or a message. Copies of one generator stay alike, and one that was never seeded stays so.
+func (it *Item) Reseed(seed uint64) {
+	reseed := func(value unsafe.Pointer, l *layout.Layout) {
+		for _, offset := range l.Generators {
+			if g := (*rand.PCG)(unsafe.Add(value, offset)); *g != (rand.PCG{}) {
+				fresh := random.New(random.Mix(seed, g.Uint64()), 0)
+				g.Seed(fresh.Uint64(), fresh.Uint64())
+			}
+		}
+	}
+	h, state := it.Header(), it.Kind.State
+	if h == nil {
+		if len(it.Words) > keyWords {
+			reseed(unsafe.Pointer(&it.Words[keyWords]), it.Kind.Message)
+		}
+		return
+	}
+	if h.Random = random.New(seed, it.Entity); state.Words == 0 {
+		return
+	}
+	reseed(h.State(), state)
+	rest := it.Words[1+HeaderWords+state.Words:]
+	for _, c := range state.Containers {
+		span := c.In(h.State())
+		for i := 0; i < int(span.Len) && len(c.Element.Generators) > 0; i++ {
+			reseed(unsafe.Pointer(&rest[i*c.Element.Words]), c.Element) // a generator makes it whole words long
+		}
+		rest = rest[elementWords(span, c):]
+	}
+}
 
 func elementWords(span *layout.Span, c layout.Container) int {
 	return (int(span.Len)*int(c.Element.Type.Size()) + 7) / 8

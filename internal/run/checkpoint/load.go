@@ -12,7 +12,7 @@ import (
 )
 
 // Load packs the checkpoint's entities and events for the LPs that are to have them. With a seed other than the
-// saved one, every entity gets a new random stream. After an error, what was packed must not be used.
+// saved one, every random stream is drawn afresh. After an error, what was packed must not be used.
 func (m *Manifest) Load(model *sim.Model, owners []uint16, seed uint64, packer *sim.Packer) error {
 	seen, entities := make([]bool, model.Entities), uint32(0)
 	cut, start := event.Key(m.Cut), event.Horizon(0)
@@ -26,10 +26,10 @@ func (m *Manifest) Load(model *sim.Model, owners []uint16, seed uint64, packer *
 		case seen[it.Entity]:
 			return fmt.Errorf("entity %d is there twice", it.Entity)
 		default:
-			if seen[it.Entity], entities = true, entities+1; seed != m.Identity.Seed {
-				// The time keeps these streams apart from those with which a run of this seed begins.
-				h.Random = random.New(random.Mix(seed, math.Float64bits(m.Time)), it.Entity)
-			}
+			seen[it.Entity], entities = true, entities+1
+		}
+		if seed != m.Identity.Seed {
+			it.Reseed(random.Mix(seed, math.Float64bits(m.Time))) // the time keeps them apart from a run of this seed from the start
 		}
 		to := 0
 		if owners != nil {

@@ -43,9 +43,10 @@ func (m *Measured) graph(owners []uint16, samples []load.Sample) blocks {
 		events += float64(s.Events)
 		edges = append(edges, Edge{uint32(b.vertex[s.Sender]), uint32(b.vertex[s.Entity]), float64(s.Events)})
 	}
-	// What no sample fell on may still have traffic.
+	// What no sample fell on may still have traffic. Links are trusted more than the few samples that each can have.
+	linked := float64(min(len(m.Model.Links), 1))
 	for i := range expected {
-		edges[i].Weight = events / float64(len(samples)) / 2
+		edges[i].Weight = max(events/float64(len(samples))/2, 2*events/float64(expected+1)*linked)
 	}
 	b.graph = newGraph(len(weights), weights, edges)
 	return b

@@ -79,7 +79,9 @@ func (s *Steering) judge(r *Reading) *Wish {
 		return &Wish{LPs: t.home.lps, Reason: fmt.Sprintf("%s ran at %.2f times the rate", Describe(t.lps), ratio)}
 	}
 	s.spent, *s.attempt(t.lps) = 0, attempt{}
-	s.attempt(t.home.lps).fail(r.Now, 1.5*window*(1-1/ratio)+2*m.cut+s.Tick, p.rate)
+	if t.home.lps > 0 || s.working(p) > 0.8 { // LPs that do less than one core's work can have won only by a fluke
+		s.attempt(t.home.lps).fail(r.Now, 1.5*window*(1-1/ratio)+2*m.cut+s.Tick, p.rate)
+	}
 	s.balance = balancing{trafficAt: r.Now + firstPatience*window}
 	s.verdict = fmt.Sprintf("%.2f times as fast as %s", ratio, Describe(t.home.lps))
 	return nil

@@ -21,14 +21,27 @@ import (
 )
 
 type params struct {
-	Trouble string `oneof:"spin,loop,exit,start"`
+	Trouble string `oneof:"spin,loop,exit,start,slow-start,slow-build,rounding"`
 	Every   int    `min:"1"`
 }
 
 // chatty hops like PHOLD, with no end, and writes the time of some events. At time 5, entity 7 makes trouble.
 var chatty = engine.Define("chatty", "", params{Every: 1}, func(b *engine.Builder, p params) error {
 	k := engine.NewKind[int, bool](b, "node", 256)
+	if p.Trouble == "slow-build" {
+		time.Sleep(time.Second)
+	}
 	k.OnStart(func(c *engine.Context, _ *int) {
+		switch p.Trouble {
+		case "slow-start":
+			c.Work(40 * time.Millisecond)
+			return
+		case "rounding":
+			if c.Index() == 0 {
+				k.Send(c, 255, 1<<53, true)
+			}
+			return
+		}
 		if k.Send(c, c.Index(), c.Exp(1), false); c.Index() == 7 && p.Trouble != "" {
 			k.Send(c, 7, 5, true)
 		}
@@ -43,6 +56,8 @@ var chatty = engine.Define("chatty", "", params{Every: 1}, func(b *engine.Builde
 		switch {
 		case trouble && p.Trouble == "exit":
 			syscall.Exit(0)
+		case p.Trouble == "rounding":
+			k.Send(c, 255-c.Index(), 1, true)
 		case trouble:
 			k.Send(c, 7, 0, true)
 		default:
