@@ -28,6 +28,7 @@ type conductor struct {
 	alone, many *team         // the sequential engine, and the LPs; the second is nil if the run can have none
 	keeper      *cores.Keeper // nil unless the LPs are processes
 	pilot       *pilot        // nil if there is nothing to choose
+	outgrown    bool          // the sequential engine ran out of memory, and would again
 	inLauncher  bool          // some leg was sequential
 	building    float64       // the seconds for which the run stood still while LPs built the model
 }

@@ -192,6 +192,9 @@ func (p *pilot) read(now float64) *steer.Reading {
 	for i := range r.ISVs {
 		used += r.ISVs[i].Memory - p.leg.LP.Buffers
 	}
+	if slices.ContainsFunc(r.ISVs, func(isv reduce.ISV) bool { return isv.Memory == 0 }) { // it has yet to publish
+		used = max(used, p.ledger.end.Used)
+	}
 	used = max(used, 0)
 	if costs := &p.Testbed.Profile; p.clock != nil {
 		r.Cut = costs.Cut + costs.Move*float64(states+used)/8
@@ -206,7 +209,7 @@ func (p *pilot) read(now float64) *steer.Reading {
 		r.Fewest = int(min((2*used+limit-1)/limit, int64(p.most)))
 		r.Most = max(r.Most, r.Fewest)
 	}
-	if states+used > p.budget {
+	if states+used > p.budget || p.outgrown {
 		r.Fewest, r.Most = p.leg.LP.LPs, p.leg.LP.LPs
 	}
 	return r

@@ -152,6 +152,7 @@ func (c *conductor) recover(cause error) (err error) {
 	a := c.archive
 	switch {
 	case errors.Is(cause, errOutgrown):
+		c.outgrown = true
 		if err := c.begin(false); err != nil {
 			return err
 		}

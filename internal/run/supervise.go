@@ -208,7 +208,8 @@ func (s *supervisor) look(now time.Time) error {
 	if s.sink.Err() != nil {
 		s.stop(StopError)
 	}
-	if s.lost != nil && s.leg != nil && s.leg.Sequential() && s.phase == running && s.lost() != nil {
+	// The engine is left behind, so it must have done with the hold, which a recovery fills again.
+	if s.lost != nil && s.leg != nil && s.leg.Sequential() && s.phase == running && s.lost() != nil && s.hasCommitted() {
 		return s.lost()
 	}
 	if elapsed > endlessAfter && math.IsInf(s.Job.End, 1) && s.Options.Timeout == 0 && s.phase == running && !s.watchdog.stalled(now) && !s.watchdog.endless {
