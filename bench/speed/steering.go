@@ -80,7 +80,7 @@ func (b *bench) steeringCases() (cases []steeringCase, err error) {
 		cases = append(cases, steeringCase{name, append(builtIn("petri --net"), path), "--end"})
 	})
 	each(b.programs, "*", func(name, path string) { cases = append(cases, steeringCase{name, []string{path}, "--end"}) })
-	for _, args := range []string{"grid --end 500 --lap 500", "grid --end 500 --lap 50", "grid --end 500 --lap 200 --hot 500ns --work 500ns --busy 20", "phases --phase 300"} {
+	for _, args := range []string{"grid --end 400 --lap 400", "grid --end 400 --lap 50", "grid --end 400 --hot 300ns --work 300ns --busy 20", "phases --phase 300"} {
 		cases = append(cases, steeringCase{args, append([]string{self}, strings.Fields(args)...), ""})
 	}
 	cases = append(cases, steeringCase{"phold --end 1", builtIn("phold --end 1"), ""})
@@ -95,12 +95,12 @@ func (b *bench) steering() error {
 	}
 	table("Case", "Default / sequential", "Default / 2 LPs", "Default / the better", "It chose")
 	for _, c := range cases {
-		if long, err := c.lengthen(2.2); err != nil || !long {
+		if long, err := c.lengthen(2.1); err != nil || !long {
 			fmt.Fprintf(os.Stderr, "speed: %s is left out, as it ends early or fails: %v\n", c.name, err)
 			continue
 		}
-		// Where 2 LPs are ten times slower, the first seconds show it.
-		s, err := medians(b.repeat, c.with(), c.with(sequential...), c.with(append([]string{"--timeout", "4s"}, twoLPs...)...))
+		// Where 2 LPs are slower, the first seconds show it.
+		s, err := medians(b.repeat, c.with(), c.with(sequential...), c.with(append([]string{"--timeout", "2500ms"}, twoLPs...)...))
 		if err != nil {
 			return err
 		}
@@ -146,14 +146,14 @@ func (s sample) choice() string {
 // simulatedSteering compares an automatic run on 64 simulated cores with the best fixed count, and then gives one of
 // 16 cores half the speed.
 func (b *bench) simulatedSteering() error {
-	cases := []workload{{"queueing", strings.Fields("queueing --stations 1024 --end 200000")}}
-	for _, entities := range []int{128, 1024, 8192, 65536} {
-		end := min(4e5*float64(entities), 4e8) / float64(entities)
-		cases = append(cases, workload{fmt.Sprint("phold ", entities), phold{entities, 1, 0.25, 0.1, end}.args()})
+	var cases []workload
+	for _, size := range [][2]int{{128, 40000}, {1024, 20000}, {8192, 5000}, {65536, 800}} {
+		cases = append(cases, workload{fmt.Sprint("phold ", size[0]), phold{size[0], 1, 0.25, 0.1, float64(size[1])}.args()})
 	}
+	cases = append(cases, workload{"queueing", strings.Fields("queueing --stations 1024 --end 10000")})
 	for _, name := range []string{"s38584", "s38417"} {
 		if path, _ := filepath.Abs(filepath.Join(b.netlists, name+".bench")); b.netlists != "" {
-			cases = append(cases, workload{name, []string{"logic", "--netlist", path, "--cycles", "10000"}})
+			cases = append(cases, workload{name, []string{"logic", "--netlist", path, "--cycles", "3000"}})
 		}
 	}
 	simulate := func(args []string, flags ...string) (rate float64, s sample, err error) {
@@ -165,18 +165,17 @@ func (b *bench) simulatedSteering() error {
 		if !b.chosen(w.name) {
 			continue
 		}
-		best, _, err := simulate(w.args, append([]string{"--timeout", "1s"}, sequential...)...)
-		bestLPs := 0
-		for lps := 2; lps <= 64 && err == nil; lps *= 2 {
-			var rate float64
-			if rate, _, err = simulate(w.args, "-n", strconv.Itoa(lps), "--timeout", "10s"); rate > best {
+		// The rate has one peak, so the search ends once it is well past that.
+		best, bestLPs := 0.0, 0
+		for lps, rate := 64, 0.0; lps >= 2 && rate >= 0.9*best; lps /= 2 {
+			var err error
+			if rate, _, err = simulate(w.args, "-n", strconv.Itoa(lps)); err != nil {
+				return err
+			} else if rate > best {
 				best, bestLPs = rate, lps
 			}
 		}
-		if err != nil {
-			return err
-		}
-		auto, s, err := simulate(w.args, "--max-lps", "64", "--timeout", "100s")
+		auto, s, err := simulate(w.args, "--max-lps", "64")
 		if err != nil {
 			return err
 		}
@@ -186,7 +185,7 @@ func (b *bench) simulatedSteering() error {
 		return nil
 	}
 	table("One of 16 cores at half speed, simulated", "Fixed / even cores", "Automatic / even cores")
-	for _, args := range []string{"phold --end 10000", "phold --work 1us --end 2000"} {
+	for _, args := range []string{"phold --end 3000", "phold --work 1us --end 300"} {
 		var rates [3]float64
 		for i, flags := range []string{"-n 16", "-n 16 --costs speed3=0.5", "--max-lps 16 --costs speed3=0.5"} {
 			var err error

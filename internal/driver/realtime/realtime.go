@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"runtime"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -33,11 +34,13 @@ func (c wallClock) Now() float64 { return float64(time.Since(c.epoch)) * 1e-9 }
 // core and a busy sibling thread all show.
 func (c wallClock) Speed() float64 {
 	began := c.Now()
-	churn(uint64(began * 1e9))
+	churned.Store(churn(uint64(began * 1e9)))
 	return 1 / max(c.Now()-began, 1e-9)
 }
 
-//go:noinline
+// churned keeps the compiler from dropping the arithmetic.
+var churned atomic.Uint64
+
 func churn(seed uint64) uint64 {
 	a, b, c, d, e, f := seed, seed+1, seed+2, seed+3, seed+4, seed+5
 	for i := range uint64(2048) {

@@ -110,7 +110,7 @@ func TestInterruptDuringACutStopsAtAGVT(t *testing.T) {
 type restless struct {
 	owners [2][]uint16
 	cuts   int
-	began  func(cuts int)
+	began  func(cuts int, pause float64)
 	wished bool
 }
 
@@ -122,9 +122,9 @@ func (s *restless) Look(r *steer.Reading) (*steer.Wish, float64) {
 	return &steer.Wish{LPs: 2, Owners: s.owners[s.cuts%2]}, r.Now
 }
 
-func (s *restless) Begin(int, float64, uint64, float64) {
+func (s *restless) Begin(_ int, stopped float64, _ uint64, now float64) {
 	s.wished, s.cuts = false, s.cuts+1
-	s.began(s.cuts)
+	s.began(s.cuts, now-stopped)
 }
 
 func (s *restless) Decline(float64, float64) {}
@@ -140,13 +140,16 @@ func BenchmarkCut(b *testing.B) {
 	}
 	ctx, stop := context.WithCancel(b.Context())
 	defer stop()
+	paused := 0.0
 	prepared.Steering = &restless{
 		owners: [2][]uint16{slices.Repeat([]uint16{0, 1}, 128), slices.Repeat([]uint16{1, 0}, 128)},
-		began: func(cuts int) {
-			if cuts == 1 {
+		began: func(cuts int, pause float64) {
+			switch paused += pause; cuts {
+			case 1:
 				b.ResetTimer()
-			} else if cuts == b.N+1 {
+			case b.N + 1:
 				b.StopTimer()
+				b.ReportMetric(1e9*paused/float64(cuts), "ns-departing/op")
 				stop()
 			}
 		},

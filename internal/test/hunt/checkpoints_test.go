@@ -162,7 +162,8 @@ func TestTestbedGivesTheUnbrokenResultFromCheckpoints(t *testing.T) {
 		}
 	}
 	t.Logf("%+v", seen)
-	if *seeds >= 400 && (seen.rollbacks == 0 || min(seen.interruptions, seen.withinAnInstant, seen.extensions, seen.halts, seen.reseeded) == 0) {
+	// Only about one trial in a hundred is stopped by a handler, so another batch of seeds may have none.
+	if *seeds >= 400 && (seen.rollbacks == 0 || min(seen.interruptions, seen.withinAnInstant, seen.extensions, seen.reseeded) == 0 || *first == 1 && seen.halts == 0) {
 		t.Error("some kind of checkpoint was never resumed, or nothing was rolled back")
 	}
 }
