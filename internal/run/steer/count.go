@@ -2,6 +2,8 @@ package steer
 
 import "math"
 
+const tooShort = "the run was too short for LPs to pay"
+
 // nextCount chooses a number of LPs to try, if one is due. It is likely if the model of costs expects it to win.
 func (s *Steering) nextCount(r *Reading, p pace) (lps int, likely, ok bool) {
 	var room [8]int
@@ -12,7 +14,20 @@ func (s *Steering) nextCount(r *Reading, p pace) (lps int, likely, ok bool) {
 			}
 		}
 	}
+	if s.hired == 0 {
+		s.verdict = s.whyNoLPs(r)
+	}
 	return 0, false, false
+}
+
+func (s *Steering) whyNoLPs(r *Reading) string {
+	switch {
+	case r.Most < 2:
+		return "no other core was idle"
+	case s.speedup(min(r.Most, max(int(s.meter.abreast), 2))) < 1.1:
+		return "the model has too few events under way at once, for what each costs, to gain from LPs"
+	}
+	return tooShort
 }
 
 // speedup guesses that of so many LPs over a sequential leg. An LP pays for saving each event, and for an exchange

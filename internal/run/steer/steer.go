@@ -104,7 +104,9 @@ func (a *attempt) stands(p pace) bool { return a != nil && a.failures > 0 && p.r
 // New returns the steering of a run whose first leg has so many LPs, and begins now.
 func New(c Config, lps int, now float64) *Steering {
 	s := &Steering{Config: c, lps: lps, hired: lps, tried: map[option]*attempt{}}
-	s.meter.begin(c.Tick, 0, now)
+	if s.meter.begin(c.Tick, 0, now); lps == 0 {
+		s.verdict = tooShort
+	}
 	return s
 }
 
@@ -140,7 +142,7 @@ func (s *Steering) Begin(lps int, stopped float64, committed uint64, now float64
 	s.meter.begin(s.Tick, stopped, now)
 }
 
-// Verdict says why the run has kept to its present leg, if that won a trial.
+// Verdict says why the run has kept to its present leg, if that is not why it began it.
 func (s *Steering) Verdict() string { return s.verdict }
 
 // Decline says that the wish is not granted, and how many seconds it took to find that out.
@@ -185,7 +187,9 @@ func (s *Steering) consider(r *Reading) *Wish {
 		return nil // the count cannot be judged until the load is known to be even
 	}
 	if lps, likely, ok := s.nextCount(r, p); ok {
-		s.trial = &trial{home: course{lps: s.lps}, lps: lps, likely: likely}
+		if s.trial = (&trial{home: course{lps: s.lps}, lps: lps, likely: likely}); s.hired == 0 {
+			s.verdict = "it runs while the first LPs start"
+		}
 		return &Wish{LPs: lps, Reason: fmt.Sprint("trying ", Describe(lps))}
 	}
 	return nil

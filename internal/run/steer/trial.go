@@ -66,7 +66,7 @@ func (s *Steering) judge(r *Reading) *Wish {
 	loss := max(r.Now-t.leftAt-(t.committed+m.latest.committed)/t.home.rate, 0) + m.cut + s.Tick
 	// The comparison is void if the model changed in between. One whose time moves in leaps always seems to, so few in a row may be.
 	if s.trial, s.voids = nil, s.voids+1; s.voids <= mostVoids && otherPhase(p.spacing(), t.home.spacing()) {
-		s.spacing = 0
+		s.spacing, s.verdict = 0, "the model entered another phase"
 		m.restart()
 		return nil
 	}
