@@ -3,6 +3,7 @@ package driver
 import (
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"sync/atomic"
 	"unsafe"
@@ -27,6 +28,13 @@ type Parcel struct {
 type Hold struct {
 	file  *os.File
 	first mmap.MMap // the first page, which begins with the count of bytes that follow it
+}
+
+// MostHeld is the size beyond which a hold cannot grow: ulimit -f counts a file in memory like any other.
+func MostHeld() int64 {
+	limit := unix.Rlimit{Cur: unix.RLIM_INFINITY}
+	_ = unix.Getrlimit(unix.RLIMIT_FSIZE, &limit) // it cannot fail with these arguments
+	return int64(min(limit.Cur, math.MaxInt64))
 }
 
 // OpenHold takes over the file of another process's Hold.

@@ -3,19 +3,13 @@ package run
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/twrun/twrun/internal/driver"
-	"github.com/twrun/twrun/internal/driver/cores"
 	"github.com/twrun/twrun/internal/driver/process"
 	"github.com/twrun/twrun/internal/driver/realtime"
-	"github.com/twrun/twrun/internal/kernel/load"
-	"github.com/twrun/twrun/internal/run/partition"
 	"github.com/twrun/twrun/internal/run/steer"
-	"github.com/twrun/twrun/pinning"
 	"github.com/twrun/twrun/reduce"
 )
 
@@ -33,7 +27,8 @@ type pilot struct {
 	*conductor
 	steering Steering // nil if the run only keeps clear of busy cores
 	placer   placer
-	most     int // LPs that can be had
+	most     int   // LPs that can be had
+	movable  int64 // the most bytes of entities and events that can be moved
 
 	snapshot driver.Snapshot
 	reading  steer.Reading
@@ -50,13 +45,6 @@ type pilot struct {
 	mallocs, ownAllocs uint64
 }
 
-// prepared is how the getting ready of a move ended.
-type prepared struct {
-	move    *move // nil if there is nothing to gain
-	err     error
-	seconds float64
-}
-
 const (
 	tickSeconds    = 4e-3 // anything shorter is lost in the noise of an operating system
 	processSeconds = 12e-3
@@ -65,6 +53,7 @@ const (
 
 func newPilot(c *conductor) *pilot {
 	p := &pilot{conductor: c, steering: c.Steering, stoppedAt: c.now(), most: c.Most, placer: placer{model: c.Model, crossing: 100e-9, measured: c.Options.Balance == "auto"}}
+	p.movable = min(c.budget, driver.MostHeld()-4<<20) // the rings need a file too
 	config := steer.Config{
 		Count: c.Options.Auto, Balance: p.placer.measured, End: c.Job.End, Timeout: math.Inf(1), Tick: tickSeconds, Exchange: exchangeSeconds,
 	}
@@ -173,11 +162,23 @@ func (p *pilot) look(now float64) (next float64) {
 		p.grant(*wish, now)
 	case p.preparing == nil && p.keeper != nil && !p.leg.Sequential() && p.keeper.Crowded():
 		p.adopt(prepared{move: &move{p.leg.LP.LPs, p.leg.Owners, "other work took a core, and another was idle"}}, now)
+	case p.preparing == nil && p.cramped():
+		p.adopt(prepared{move: &move{p.leg.LP.LPs, p.leg.Owners, "an LP needed more than an even share of the memory"}}, now)
 	}
 	if p.preparing != nil {
 		return min(next, now+tickSeconds/2)
 	}
 	return next
+}
+
+// cramped reports whether an LP has used half its memory, and would get much more at a cut. A placement that is chosen
+// for speed may share the memory out unevenly, and must not fail a model that fits.
+func (p *pilot) cramped() bool {
+	var most int64
+	for i := range p.snapshot.ISVs {
+		most = max(most, p.snapshot.ISVs[i].Memory)
+	}
+	return most > p.leg.Memory/2 && p.limit(p.leg.LP.LPs, most) > p.leg.Memory*5/4
 }
 
 func (p *pilot) read(now float64) *steer.Reading {
@@ -199,7 +200,8 @@ func (p *pilot) read(now float64) *steer.Reading {
 	if costs := &p.Testbed.Profile; p.clock != nil {
 		r.Cut = costs.Cut + costs.Move*float64(states+used)/8
 	} else {
-		r.Cut = 1e-3 + 1e-9*float64(states+used)
+		lps := float64(p.leg.LP.LPs) // every LP is spoken to, and every link made anew
+		r.Cut = 1e-3 + 50e-6*lps + 0.2e-6*lps*float64(p.leg.LP.Senders) + 1e-9*float64(states+used)
 	}
 	if p.keeper != nil {
 		r.Most = min(r.Most, p.keeper.Idle())
@@ -209,90 +211,8 @@ func (p *pilot) read(now float64) *steer.Reading {
 		r.Fewest = int(min((2*used+limit-1)/limit, int64(p.most)))
 		r.Most = max(r.Most, r.Fewest)
 	}
-	if states+used > p.budget || p.outgrown {
+	if states+used > p.movable || p.outgrown {
 		r.Fewest, r.Most = p.leg.LP.LPs, p.leg.LP.LPs
 	}
 	return r
-}
-
-// grant gets a move ready.
-func (p *pilot) grant(wish steer.Wish, now float64) {
-	p.atWork(true)
-	if p.keeper != nil && wish.LPs > 0 {
-		p.most = min(p.most, max(p.many.veterans, cores.MostLPs()))
-	}
-	plan, err := p.place(wish.LPs)
-	if err == nil && wish.LPs > 0 {
-		_, err = p.hold.File()
-	}
-	many, crew, leg, hiring := p.many, p.crew, p.leg, plan
-	if p.leg.Sequential() {
-		hiring = avoiding(plan, p.snapshot.CPU)
-	}
-	measure := func() ([]load.Sample, []float64) {
-		now, byLP := driver.NewSnapshot(leg), crew.Profiles(leg)
-		crew.Look(&now)
-		kept := slices.Repeat([]float64{1}, len(byLP))
-		for i, isv := range now.ISVs[:len(kept)] {
-			kept[i] -= float64(isv.RolledBack) / float64(isv.Executed+1)
-		}
-		return partition.Merge(byLP, kept, now.OSV.GVT.Time, p.Model.Entities), partition.Speeds(byLP)
-	}
-	prepare := func() prepared {
-		began := time.Now()
-		if wish.LPs == 0 || err != nil {
-			return prepared{move: &move{reason: wish.Reason}, err: err}
-		}
-		if _, err := many.Hire(p.life, hiring); err != nil {
-			return prepared{err: err}
-		}
-		if owners := p.placer.place(wish, plan, measure); owners != nil {
-			return prepared{move: &move{wish.LPs, owners, wish.Reason}}
-		}
-		return prepared{seconds: time.Since(began).Seconds()}
-	}
-	if p.clock != nil {
-		result := prepare()
-		result.seconds = 0 // or the simulation would depend on this machine
-		p.adopt(result, now)
-	} else if wish.LPs == 0 {
-		p.adopt(prepare(), now)
-	} else {
-		results := make(chan prepared, 1)
-		p.preparing = results
-		go func() { results <- prepare() }()
-	}
-}
-
-// avoiding returns a plan for starting processes that keeps them off the sequential engine's CPU. They move when their leg begins.
-func avoiding(plan pinning.Plan, cpu int) pinning.Plan {
-	free := slices.IndexFunc(plan.LPs, func(slot pinning.Slot) bool { return slot.CPU >= 0 && slot.CPU != cpu })
-	if free < 0 {
-		return plan
-	}
-	plan.LPs = slices.Clone(plan.LPs)
-	if taken := slices.IndexFunc(plan.LPs, func(slot pinning.Slot) bool { return slot.CPU == cpu }); taken >= 0 {
-		plan.LPs[taken] = plan.LPs[free]
-	}
-	if plan.Reducer.CPU < 0 || plan.Reducer.CPU == cpu {
-		plan.Reducer = plan.LPs[free]
-	}
-	return plan
-}
-
-// adopt has the leg cut for a move that is ready.
-func (p *pilot) adopt(result prepared, now float64) {
-	if p.preparing = nil; result.err != nil {
-		p.most = max(p.many.veterans, p.leg.LP.LPs)
-		if p.stopping.Err() == nil { // or a signal to the whole group is the cause
-			p.note(fmt.Sprintf("the run goes on without more LPs: %v", result.err))
-		}
-	}
-	if result.err != nil || result.move == nil {
-		p.steering.Decline(now-p.paused, result.seconds)
-		p.atWork(false)
-		return
-	}
-	p.next = result.move
-	p.cutLeg()
 }

@@ -61,16 +61,25 @@ func (p *placer) place(wish steer.Wish, plan pinning.Plan, measure func() (sampl
 	case owners != nil:
 		return owners
 	}
-	owners, err := partition.Owners(p.model, wish.LPs)
-	if err != nil { // the model's own partition is not made for so many, and it affects only speed
-		plain := *p.model
-		plain.Partition = nil
-		owners, _ = partition.Owners(&plain, wish.LPs)
-	}
+	owners = p.declared(wish.LPs)
 	if p.measured {
 		if better := improve(owners); better != nil {
 			return better
 		}
 	}
+	return owners
+}
+
+// declared returns the placement by what the model declares. Its own partition affects only speed, so where that is not
+// made for so many LPs, and fails or panics, the engine's takes its place.
+func (p *placer) declared(lps int) (owners []uint16) {
+	defer func() {
+		if recover() != nil || owners == nil {
+			plain := *p.model
+			plain.Partition = nil
+			owners, _ = partition.Owners(&plain, lps) // only a model's own can fail
+		}
+	}()
+	owners, _ = partition.Owners(p.model, lps)
 	return owners
 }

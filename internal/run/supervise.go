@@ -259,3 +259,11 @@ func (s *supervisor) watchSimulated(errand func(now float64) float64) func(now f
 		return next
 	}
 }
+
+// now is the run's clock in seconds: the testbed's, or else the wall's.
+func (s *supervisor) now() float64 {
+	if s.clock != nil {
+		return s.clock.Now()
+	}
+	return time.Since(s.began).Seconds()
+}

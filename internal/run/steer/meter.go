@@ -96,6 +96,9 @@ func (m *meter) read(r *Reading, lps int) {
 		if p.spacing() > 0 {
 			abreast = min(abreast, r.Instant*abreast+r.Delay/p.spacing())
 		}
+		if fastest := m.best(m.tick/2, m.window()/2); fastest.rate*fastest.seconds >= 64 {
+			p = fastest
+		}
 		m.eventSeconds, m.abreast = 1/p.rate, max(abreast, (m.abreast+abreast)/2)
 	}
 }

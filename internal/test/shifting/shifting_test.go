@@ -2,6 +2,7 @@ package shifting
 
 import (
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -102,5 +103,37 @@ func TestModelThatOutgrowsOneEngineGetsLPs(t *testing.T) {
 	r := simulate(t, phold.Model, p, 5, engine.Options{MaxLPs: 8, Memory: 1 << 20})
 	if r.LPs != 8 || r.StopReason != "end_time" {
 		t.Errorf("it ended with %s on %d LPs", r.StopReason, r.LPs)
+	}
+}
+
+// fussy has a partition that is made for eight LPs or more, and little for them to do.
+var fussy = engine.Define("fussy", "", struct{}{}, func(b *engine.Builder, _ struct{}) error {
+	nodes := engine.NewKind[int, bool](b, "node", 64)
+	b.Partition(func(id engine.ID, lps int) int { return int(id) % (lps / 8) })
+	nodes.OnStart(func(c *engine.Context, _ *int) {
+		if c.Index()%16 == 0 {
+			nodes.Send(c, c.Index(), c.Exp(1), false)
+		}
+	})
+	nodes.OnEvent(func(c *engine.Context, _ *int, _ bool) {
+		c.Work(100 * time.Microsecond)
+		nodes.Send(c, c.IntN(nodes.Len()), c.Exp(1), false)
+	})
+	return nil
+})
+
+func TestModelsPartitionNeedNotSuitEveryCount(t *testing.T) {
+	r := simulate(t, fussy, struct{}{}, 1000, engine.Options{MaxLPs: 8})
+	if !slices.ContainsFunc(r.Legs, func(leg engine.LegResult) bool { return leg.LPs > 0 && leg.LPs < 8 }) {
+		t.Errorf("no other count was tried: %+v", r.Legs)
+	}
+}
+
+func TestModelThatFitsNoEngineFailsOnce(t *testing.T) {
+	p := phold.Model.Defaults()
+	p.Entities, p.StartEvents = 2, 100000
+	_, err := engine.Run(t.Context(), phold.Model, p, engine.Options{Backend: "testbed", MaxLPs: 2, Memory: 1 << 20, Timeout: time.Minute})
+	if err == nil || !strings.Contains(err.Error(), "out of memory") {
+		t.Errorf("got %v", err)
 	}
 }
