@@ -41,11 +41,19 @@ type Leg struct {
 	Shape  fabric.Shape
 	LP     lp.Settings // its LPs are 0 for the sequential engine
 	Plan   pinning.Plan
-	Halt   *event.Key // of the event that stopped the run before it was saved, if one did
+	// Pace is the seconds that the last sequential leg took for a unit of virtual time; 0 if that is not known.
+	Pace float64
+	Halt *event.Key // of the event that stopped the run before it was saved, if one did
 }
 
 // Sequential reports whether the leg is the sequential engine's.
 func (l *Leg) Sequential() bool { return l.LP.LPs == 0 }
+
+// guessSlope is the slope at which being a usual quantum ahead costs an LP as much as an event does.
+func (l *Leg) guessSlope() float64 {
+	const quantum = 64
+	return l.Pace / (quantum * float64(l.LP.LPs))
+}
 
 // Rebuild builds the job's model again, in an LP's process.
 func (j *Job) Rebuild() (*sim.Model, error) {
@@ -82,7 +90,7 @@ func (t Tuners) NewReducer(j *Job, leg *Leg, board *reduce.Board) *reduce.Reduce
 		t[leg.LP.LPs] = new(protocol.AutoSlope)
 	}
 	if leg.Number > 1 {
-		t[leg.LP.LPs].Resume()
+		t[leg.LP.LPs].Resume(leg.guessSlope())
 	}
 	return reduce.NewReducer(board, leg.Shape.Dedicated, t[leg.LP.LPs])
 }

@@ -27,6 +27,7 @@ func (c *conductor) cut(m *move) ([]driver.Order, error) {
 	}
 	leg := c.newLeg(m.lps, m.owners, plan, from.Used)
 	leg.Number, leg.LP.Fresh, leg.LP.Latest = c.ledger.legs+1, last == nil && c.arrivals == nil, from.Latest
+	leg.Pace = c.ledger.pace
 	orders := make([]driver.Order, len(plan.LPs))
 	for i := range orders {
 		orders[i] = driver.Order{Verb: driver.Run, Leg: leg}
@@ -39,9 +40,6 @@ func (c *conductor) cut(m *move) ([]driver.Order, error) {
 		leg.Halt, err = c.archive.halt(), c.hire(leg)
 	} else if moved = c.countMoved(last, leg); moved > 0 || last.LP.LPs != leg.LP.LPs {
 		err = c.depart(last, leg, orders)
-	}
-	if last != nil && last.LP.LPs == leg.LP.LPs {
-		leg.LP.FirstQuantum = from.Quantum
 	}
 	c.ledger.open(leg, moved, m.reason, last == nil || moved > 0 || !samePlaces(last, leg))
 	c.leg = leg

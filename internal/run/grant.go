@@ -1,6 +1,7 @@
 package run
 
 import (
+	"context"
 	"fmt"
 	"slices"
 	"time"
@@ -47,12 +48,16 @@ func (p *pilot) grant(wish steer.Wish, now float64) {
 		}
 		return partition.Merge(byLP, kept, now.OSV.GVT.Time, p.Model.Entities), partition.Speeds(byLP)
 	}
+	ctx, callOff := context.WithCancel(context.Background())
 	prepare := func() prepared {
+		defer callOff()
 		began := time.Now()
 		if wish.LPs == 0 || err != nil {
 			return prepared{move: &move{reason: wish.Reason}, err: err}
 		}
-		if _, err := many.Hire(p.life, hiring); err != nil {
+		if _, err := many.Hire(ctx, hiring); ctx.Err() != nil {
+			return prepared{seconds: time.Since(began).Seconds() / 8} // most of it was on other cores
+		} else if err != nil {
 			return prepared{err: err}
 		}
 		if owners := p.placer.place(wish, plan, measure); owners != nil {
@@ -68,7 +73,7 @@ func (p *pilot) grant(wish steer.Wish, now float64) {
 		p.adopt(prepare(), now)
 	} else {
 		results := make(chan prepared, 1)
-		p.preparing = results
+		p.preparing, p.callOff = results, callOff
 		go func() { results <- prepare() }()
 	}
 }

@@ -2,7 +2,6 @@ package run
 
 import (
 	"cmp"
-	"context"
 	"math"
 	"slices"
 
@@ -39,8 +38,7 @@ type pilot struct {
 	carried           []reduce.ISV // the counts before the last of those
 
 	preparing chan prepared // nil unless a move is being got ready
-	life      context.Context
-	quit      func()
+	callOff   func()
 	// The launcher's own allocations are no part of a sequential leg's. They are counted while the pilot is at work.
 	mallocs, ownAllocs uint64
 }
@@ -68,14 +66,13 @@ func newPilot(c *conductor) *pilot {
 	if p.steering == nil && c.keeper == nil {
 		return nil
 	}
-	p.life, p.quit = context.WithCancel(context.Background())
 	return p
 }
 
 // close gives up a move that is being got ready.
 func (p *pilot) close() {
-	if p != nil {
-		p.quit()
+	if p != nil && p.preparing != nil {
+		p.callOff()
 	}
 }
 
@@ -150,7 +147,10 @@ func (p *pilot) look(now float64) (next float64) {
 		return math.Inf(1)
 	}
 	if p.keeper != nil {
-		p.keeper.Observe(p.pids)
+		// The first wish comes before much is known of the cores.
+		if p.keeper.Observe(p.pids); p.preparing != nil && p.leg.Sequential() && p.keeper.Idle() < 2 && p.reading.Fewest < 2 {
+			p.callOff()
+		}
 	}
 	var wish *steer.Wish
 	if next = now + coreSeconds; p.steering != nil {

@@ -54,7 +54,6 @@ type Settings struct {
 	// Quantum fixes the events between exchanges. At 0 the LP sizes it, by what an exchange costs.
 	Quantum         int
 	ExchangeSeconds float64
-	FirstQuantum    int // where the sizing begins; 0 is 1
 	// Fresh says that the start handlers have yet to run. Otherwise Latest is the time of the last event before the cut.
 	Fresh  bool
 	Latest float64

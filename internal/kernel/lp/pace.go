@@ -1,7 +1,5 @@
 package lp
 
-import "cmp"
-
 // pace measures the LP and sizes its quantum.
 //
 // An exchange costs the same however few events it follows, whereas the work lost to stale news grows with their
@@ -37,8 +35,8 @@ const (
 )
 
 func (p *pace) init(l *LP) {
-	p.waitingAt, p.quantum = -1, float64(cmp.Or(l.Quantum, l.FirstQuantum, 1))
-	l.view.Quantum, l.view.Stride = int(p.quantum), 1
+	p.waitingAt, p.quantum = -1, float64(max(l.Quantum, 1))
+	l.view.Quantum, l.view.Stride, p.period.gvt = int(p.quantum), 1, l.Latest
 }
 
 func (p *pace) idle(l *LP) {

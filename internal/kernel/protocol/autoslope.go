@@ -15,6 +15,7 @@ import (
 // it leans at first on the LPs' own counts of rolled-back events and of time spent waiting.
 type AutoSlope struct {
 	unit  float64 // the slope at which being one quantum ahead costs as much as an event
+	first float64 // the slope until the unit is known
 	level float64 // log10 of the slope in units
 
 	trials     int
@@ -23,8 +24,9 @@ type AutoSlope struct {
 	scans      int
 	scanAt     int // the trial from which the next distant slope is due
 
-	trial trial
-	last  totals
+	resuming bool // a leg has begun at a cut, and its GVT is not known yet
+	trial    trial
+	last     totals
 }
 
 // trial compares two levels.
@@ -71,14 +73,14 @@ func (a *AutoSlope) Tune(now, gvt float64, isvs []reduce.ISV) (slope, next float
 	current := total(now, gvt, isvs)
 	period := max(leastPeriod, periodEvents*current.eventSeconds) * min(1+a.confidence/16, longestPeriod)
 	switch {
-	case current.lps == 0 || a.last.at > now:
-		a.last = current // the LPs are starting
+	case current.lps == 0 || a.resuming:
+		a.last, a.resuming = current, a.resuming && current.committed == 0 // the LPs are starting
 		return a.slope(), now + leastPeriod/2
 	case a.unit == 0:
 		if a.unit = current.since(&a.last).unit; a.unit == 0 {
-			return 0, now + max(leastPeriod/2, 2*current.eventSeconds)
+			return a.first, now + max(leastPeriod/2, 2*current.eventSeconds)
 		}
-		a.level, a.last = firstLevel, current
+		a.level, a.last = min(max(math.Log10(a.first/a.unit), firstLevel), 1), current
 		if current.quantum < 2 {
 			a.scanAt = 4 // a sample of long events takes long, and a short run cannot spare one
 		}
@@ -92,16 +94,19 @@ func (a *AutoSlope) Tune(now, gvt float64, isvs []reduce.ISV) (slope, next float
 	return a.slope(), now + period
 }
 
-func (a *AutoSlope) slope() float64 { return a.unit * math.Pow(10, a.trial.levels[a.turn()]) }
+func (a *AutoSlope) slope() float64 {
+	if a.unit == 0 {
+		return a.first
+	}
+	return a.unit * math.Pow(10, a.trial.levels[a.turn()])
+}
 
 // Resume readies the tuner for a leg that follows a cut, whose clock and counts begin at 0. The leg may be on trial
-// itself, so its first trials are near ones.
-func (a *AutoSlope) Resume() {
-	if a.scanAt = max(a.scanAt, a.trials+4); a.unit > 0 {
-		a.last.at = math.Inf(1)
+// itself, so its first trials are near ones. A tuner that knows nothing yet begins at a guess, as many LPs that begin
+// with no slope can thrash for longer than such a trial lasts.
+func (a *AutoSlope) Resume(guess float64) {
+	if a.scanAt, a.resuming, a.first = max(a.scanAt, a.trials+4), true, guess; a.unit > 0 {
 		a.plan(sample{})
-	} else {
-		a.last = totals{}
 	}
 }
 

@@ -13,9 +13,8 @@ type balancing struct {
 const lopsided, plain = 1.1, 1.4
 
 // forget lets the next search come soon.
-func (b *balancing) forget(now float64) {
+func (b *balancing) forget() {
 	b.failures, b.retryAt = 0, min(b.retryAt, b.failedAt+b.loss*firstPatience/4)
-	b.trafficAt = min(b.trafficAt, now+b.loss*firstPatience)
 }
 
 func whyUneven(excess float64) string {

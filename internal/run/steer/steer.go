@@ -121,7 +121,8 @@ func (s *Steering) Look(r *Reading) (wish *Wish, next float64) {
 		wish = s.judge(r)
 	default:
 		if wish = s.consider(r); s.usual > 0 {
-			next = r.Now + s.meter.window()/4
+			// Each look takes a core from an LP for a moment, so they grow rarer while nothing changes.
+			next = r.Now + max(s.meter.window()/4, min((r.Now-s.meter.first.at)/12, 3*s.meter.window()))
 		}
 	}
 	s.wished = s.wished || wish != nil
@@ -199,8 +200,8 @@ func (s *Steering) consider(r *Reading) *Wish {
 func (s *Steering) shifted() bool {
 	window := s.meter.window()
 	if s.notePhase() {
-		s.usual = 0
-		s.balance.forget(s.now)
+		s.usual, s.balance.trafficAt = 0, min(s.balance.trafficAt, s.now+firstPatience*window/4)
+		s.balance.forget()
 		s.meter.restart()
 		return true
 	}
@@ -265,7 +266,7 @@ func (s *Steering) forget() {
 		a.retryAt = min(a.retryAt, a.failedAt+a.loss*firstPatience/4)
 	}
 	s.usual = 0
-	s.balance.forget(s.now)
+	s.balance.forget()
 	s.meter.restart()
 }
 

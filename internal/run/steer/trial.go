@@ -20,9 +20,9 @@ type trial struct {
 }
 
 const (
-	hopeless  = 0.5  // of home's rate: such a trial ends early
-	doubtful  = 0.12 // a difference within which it goes on for longer
-	longest   = 3    // windows
+	hopeless  = 0.125 // of home's rate: such a trial ends early
+	doubtful  = 0.12  // a difference within which it goes on for longer
+	longest   = 3     // windows
 	mostVoids = 2
 	margin    = 0.02 // by which more LPs must win
 	tolerable = 0.9  // of the rate before: entities that have moved stay there, as noise is the likelier cause
@@ -42,16 +42,16 @@ func (s *Steering) judge(r *Reading) *Wish {
 	ratio := p.rate / t.home.rate
 	// A leg is slow until its memory has been touched, and its quanta and slope have found their size.
 	rising := m.over(window/4).rate > 1.15*p.rate
-	needed := 1.5 * window
+	needed := window
 	switch {
 	case ratio > 1+doubtful:
 		needed = window / 2
-	case rising || ratio > 1-doubtful || t.cold && t.likely && ratio > hopeless/4:
+	case rising || ratio > 1-doubtful:
 		needed = longest * window
-	case ratio < hopeless/4 && !t.cold:
+	case t.cold && t.likely && ratio > hopeless:
+		needed = 2 * window
+	case ratio < hopeless && !t.cold:
 		needed = window / 2
-	case ratio < hopeless:
-		needed = window
 	}
 	if watched < needed || ratio < 1+doubtful && m.tuning() && (t.likely || t.balanced) && s.lps > 2 {
 		return nil
