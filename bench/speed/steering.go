@@ -1,7 +1,9 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -29,6 +31,8 @@ func beModel() {
 		engine.Main(shifting.Phases)
 	}
 }
+
+const shortCase = "phold --end 1"
 
 // steeringCase is a command, to which flags can be added.
 type steeringCase struct {
@@ -83,7 +87,7 @@ func (b *bench) steeringCases() (cases []steeringCase, err error) {
 	for _, args := range []string{"grid --end 400 --lap 400", "grid --end 400 --lap 50", "grid --end 400 --hot 300ns --work 300ns --busy 20", "phases --phase 300"} {
 		cases = append(cases, steeringCase{args, append([]string{self}, strings.Fields(args)...), ""})
 	}
-	cases = append(cases, steeringCase{"phold --end 1", builtIn("phold --end 1"), ""})
+	cases = append(cases, steeringCase{shortCase, builtIn(shortCase), ""})
 	return slices.DeleteFunc(cases, func(c steeringCase) bool { return !b.chosen(c.name) }), err
 }
 
@@ -96,11 +100,15 @@ func (b *bench) steering() error {
 	table("Case", "Default / sequential", "Default / 2 LPs", "Default / the better", "It chose")
 	for _, c := range cases {
 		if long, err := c.lengthen(2.1); err != nil || !long {
-			fmt.Fprintf(os.Stderr, "speed: %s is left out, as it ends early or fails: %v\n", c.name, err)
+			fmt.Fprintf(os.Stderr, "speed: %s is left out: %v\n", c.name, cmp.Or(err, errors.New("it ends too soon")))
 			continue
 		}
+		repeat := b.repeat
+		if c.name == shortCase { // a few milliseconds of noise are much here
+			repeat *= 15
+		}
 		// Where 2 LPs are slower, the first seconds show it.
-		s, err := medians(b.repeat, c.with(), c.with(sequential...), c.with(append([]string{"--timeout", "2500ms"}, twoLPs...)...))
+		s, err := medians(repeat, c.with(), c.with(sequential...), c.with(append([]string{"--timeout", "2500ms"}, twoLPs...)...))
 		if err != nil {
 			return err
 		}

@@ -85,9 +85,9 @@ type Snapshot struct {
 	ISVs       []reduce.ISV
 	Activities []sim.Activity
 	// These are known of a sequential leg that takes samples.
-	Pending        int     // events
-	Delay, Instant float64 // the mean delay of the events that have run lately, and the share that had none
-	CPU            int     // on which it lately ran
+	Pending int // events
+	Habits  load.Habits
+	CPU     int // on which it lately ran
 }
 
 // NewSnapshot returns one of a leg that has yet to begin.

@@ -63,7 +63,7 @@ func newPilot(c *conductor) *pilot {
 	if p.steering == nil && c.steered() {
 		p.steering = steer.New(config, c.First.LP.LPs, c.now())
 	}
-	if p.steering == nil && c.keeper == nil {
+	if p.steering == nil && (c.keeper == nil || c.First.LP.LPs >= len(c.machine.Allowed)) { // there is nowhere else to go
 		return nil
 	}
 	return p
@@ -188,7 +188,7 @@ func (p *pilot) read(now float64) *steer.Reading {
 		addCounts(&isvs[i], &p.carried[i])
 	}
 	r, states := &p.reading, p.Model.StateBytes()
-	*r = steer.Reading{Now: now - p.paused, GVT: max(p.snapshot.OSV.GVT.Time, p.ledger.end.End), ISVs: isvs, Pending: p.snapshot.Pending, Delay: p.snapshot.Delay, Instant: p.snapshot.Instant, Most: p.most}
+	*r = steer.Reading{Now: now - p.paused, GVT: max(p.snapshot.OSV.GVT.Time, p.ledger.end.End), ISVs: isvs, Pending: p.snapshot.Pending, Habits: p.snapshot.Habits, Most: p.most}
 	var used int64
 	for i := range r.ISVs {
 		used += r.ISVs[i].Memory - p.leg.LP.Buffers

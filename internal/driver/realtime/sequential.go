@@ -32,7 +32,7 @@ type Sequential struct {
 
 type sequentialLeg struct {
 	*driver.Leg
-	delay, instant     float64 // see driver.Snapshot
+	habits             load.Habits
 	engine             *sequential.Engine
 	activity           sim.Activity
 	samples            *load.Ring
@@ -90,7 +90,7 @@ func (s *Sequential) run(ctx context.Context, w *driver.Worker, o *driver.Order)
 }
 
 func (s *Sequential) runSampling(ctx context.Context, leg *sequentialLeg, m *sim.Machine, now func() float64) {
-	for engine, sampler, turn := leg.engine, (load.Sampler{Ring: leg.samples}), 0; ctx.Err() == nil; {
+	for engine, sampler, turn := leg.engine, (load.Sampler{Ring: leg.samples, Sparse: true}), 0; ctx.Err() == nil; {
 		leg.pending.Store(int64(m.Waiting()))
 		leg.used.Store(m.Used())
 		if turn++; turn%64 == 1 {
@@ -104,15 +104,16 @@ func (s *Sequential) runSampling(ctx context.Context, leg *sequentialLeg, m *sim
 			return
 		}
 		ended := now()
-		delay, instant, share := m.Key().Time-m.Key().Sent, 0.0, 1/float64(min(turn, 256))
-		if delay == 0 {
-			instant = 1
-		}
-		leg.delay, leg.instant = leg.delay+share*(delay-leg.delay), leg.instant+share*(instant-leg.instant)
+		leg.habits.Add(m.Key(), inUpperHalf(m.Model, m.Key().Sender) != inUpperHalf(m.Model, m.Key().Entity))
 		if sampler.Take(m.Key(), ended-began); s.Clock != nil {
 			s.Clock.Reach(ended)
 		}
 	}
+}
+
+func inUpperHalf(model *sim.Model, entity uint32) bool {
+	k := model.KindOf(entity)
+	return 2*(entity-k.First) >= k.Count
 }
 
 func currentCPU() int64 {
@@ -137,7 +138,7 @@ func (s *Sequential) Look(snapshot *driver.Snapshot) {
 	}
 	isv.Clock, isv.Next, isv.Committed, isv.Executed, isv.Memory = activity.Time, activity.Time, committed, committed, leg.used.Load()
 	snapshot.Activities[0], snapshot.OSV.GVT, snapshot.Pending = activity, isv.Least, int(leg.pending.Load())
-	snapshot.CPU, snapshot.Delay, snapshot.Instant = int(leg.cpu.Load()), leg.delay, leg.instant
+	snapshot.CPU, snapshot.Habits = int(leg.cpu.Load()), leg.habits
 }
 
 // Profiles implements driver.Crew.

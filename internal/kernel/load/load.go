@@ -62,6 +62,8 @@ type Sampler struct {
 	Ring *Ring
 	// Speed measures the core. It may be nil.
 	Speed func() float64
+	// Sparse takes fewer samples once there are some, for an engine that has no load to balance.
+	Sparse bool
 	// Due is how many events the engine will have run when the next is to be timed.
 	Due uint64
 
@@ -91,6 +93,8 @@ func (s *Sampler) Take(key *event.Key, seconds float64) {
 	s.eventSeconds += (max(seconds, 10e-9) - s.eventSeconds) / float64(min(count+1, 32))
 	if s.gap = gapSeconds / s.eventSeconds; count < RingSamples/2 {
 		s.gap = firstGapSeconds / s.eventSeconds
+	} else if s.Sparse && count > 2*RingSamples {
+		s.gap *= 5
 	}
 	// A random gap cannot fall into step with the model.
 	s.Due += 1 + uint64(max(2*s.gap-1, 0)*float64(s.random.Uint64()>>11)/(1<<53))

@@ -31,10 +31,10 @@ func (s *Steering) whyNoLPs(r *Reading) string {
 }
 
 // speedup guesses that of so many LPs over a sequential leg. An LP pays for saving each event, and for an exchange
-// whenever it has run a part of those that it has at once.
+// whenever it has run a part of those that it has at once: the fewer messages it gets, the larger a part.
 func (s *Steering) speedup(lps int) float64 {
 	event, n := s.meter.eventSeconds, float64(lps)
-	quantum := max(s.meter.abreast/(4*n), 1)
+	quantum := max(s.meter.abreast/(32*n*min(max(s.meter.crossing, 0.002), 0.125)), 1)
 	return min(n, s.meter.abreast) * event / (1.03*event + s.Exchange/40 + 1.5*s.Exchange/quantum)
 }
 

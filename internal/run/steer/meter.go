@@ -32,6 +32,7 @@ func otherPhase(a, b float64) bool { return a > 0 && b > 0 && max(a/b, b/a) > ph
 type meter struct {
 	tick         float64
 	eventSeconds float64 // what an event costs, by this leg or else the last
+	crossing     float64 // in a sequential leg; see load.Habits
 	abreast      float64 // in a sequential leg, about how many events are under way at once
 
 	leftAt  float64 // when the last leg stopped
@@ -93,8 +94,9 @@ func (m *meter) read(r *Reading, lps int) {
 	} else if lps == 0 && committed > m.first.committed {
 		// By Little's law. The pending events alone would count those that wait for another phase.
 		p, abreast := m.lately(), float64(r.Pending)
+		m.crossing = r.Habits.Crossing
 		if p.spacing() > 0 {
-			abreast = min(abreast, r.Instant*abreast+r.Delay/p.spacing())
+			abreast = min(abreast, r.Habits.Instant*abreast+r.Habits.Delay/p.spacing())
 		}
 		if fastest := m.best(m.tick/2, m.window()/2); fastest.rate*fastest.seconds >= 64 {
 			p = fastest
@@ -141,6 +143,12 @@ func (m *meter) watched() float64 {
 		return 0
 	}
 	return m.latest.at - m.mark(m.kept()-1).at
+}
+
+// sparse reports whether the latest marks are too far apart to be compared with a trial's.
+func (m *meter) sparse() bool {
+	const marks = 8
+	return m.kept() > marks && m.latest.at-m.mark(marks).at > 2.5*m.window()
 }
 
 // over returns the pace for so many seconds up to now, or for as many as there are marks.

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/twrun/twrun/internal/kernel/load"
 	"github.com/twrun/twrun/reduce"
 )
 
@@ -29,10 +30,10 @@ type Reading struct {
 	Now  float64
 	GVT  float64
 	ISVs []reduce.ISV // one for the sequential engine
-	// Of a sequential leg: the events that are pending, the mean delay of those that have run lately, and the share that had none.
-	Pending        int
-	Delay, Instant float64
-	Cut            float64 // about how long it would take to move every entity
+	// Of a sequential leg: how many events are pending, and what those that have run were like.
+	Pending int
+	Habits  load.Habits
+	Cut     float64 // about how long it would take to move every entity
 	// Fewest and Most bound the LPs, by memory and by idle cores. Below 2 they mean the sequential engine.
 	Fewest, Most int
 }
@@ -62,17 +63,18 @@ type Steering struct {
 	meter meter
 	now   float64
 
-	wished  bool    // a wish is being prepared
-	trial   *trial  // the one that is wished for or under way
-	usual   float64 // the rate since the run last settled; 0 until it has
-	phase   int     // see notePhase
-	spacing float64
-	hired   int
-	spent   float64 // on trials since the last that won
-	tried   map[option]*attempt
-	balance balancing
-	verdict string
-	voids   int // trials in a row during which the model changed
+	wished    bool    // a wish is being prepared
+	trial     *trial  // the one that is wished for or under way
+	usual     float64 // the rate since the run last settled; 0 until it has
+	phase     int     // see notePhase
+	spacing   float64
+	keenUntil float64 // looks are frequent until then
+	hired     int
+	spent     float64 // on trials since the last that won
+	tried     map[option]*attempt
+	balance   balancing
+	verdict   string
+	voids     int // trials in a row during which the model changed
 }
 
 // option is a number of LPs in a phase of the model.
@@ -120,7 +122,7 @@ func (s *Steering) Look(r *Reading) (wish *Wish, next float64) {
 	case s.trial != nil:
 		wish = s.judge(r)
 	default:
-		if wish = s.consider(r); s.usual > 0 {
+		if wish = s.consider(r); s.usual > 0 && r.Now > s.keenUntil {
 			// Each look takes a core from an LP for a moment, so they grow rarer while nothing changes.
 			next = r.Now + max(s.meter.window()/4, min((r.Now-s.meter.first.at)/12, 3*s.meter.window()))
 		}
@@ -187,13 +189,22 @@ func (s *Steering) consider(r *Reading) *Wish {
 	if s.Balance && s.lps > 1 && s.meter.excess == 0 && s.meter.watched() < s.meter.window() && s.working(p) > 0.5 {
 		return nil // the count cannot be judged until the load is known to be even
 	}
-	if lps, likely, ok := s.nextCount(r, p); ok {
+	if lps, likely, ok := s.nextCount(r, p); ok && !s.lookCloser() {
 		if s.trial = (&trial{home: course{lps: s.lps}, lps: lps, likely: likely}); s.hired == 0 {
 			s.verdict = "it runs while the first LPs start"
 		}
 		return &Wish{LPs: lps, Reason: fmt.Sprint("trying ", Describe(lps))}
 	}
 	return nil
+}
+
+// lookCloser makes the looks frequent for a while, and reports whether a decision should wait for them.
+func (s *Steering) lookCloser() bool {
+	sparse := s.meter.sparse()
+	if sparse {
+		s.keenUntil = s.now + 2*s.meter.window()
+	}
+	return sparse
 }
 
 // shifted reports whether the model or the machine has just changed, and then begins to measure afresh.
@@ -213,6 +224,9 @@ func (s *Steering) shifted() bool {
 	case s.usual == 0:
 		s.usual = rate
 	case max(rate/s.usual, s.usual/rate) > 1.6:
+		if max(rate/s.usual, s.usual/rate) < 8 && s.lookCloser() {
+			return false
+		}
 		s.forget()
 		return true
 	default:

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"testing"
 
+	"github.com/twrun/twrun/internal/kernel/load"
 	"github.com/twrun/twrun/reduce"
 )
 
@@ -36,7 +37,7 @@ func (m machine) run(seed uint64, seconds float64) (achieved float64, times map[
 		events := step * m.rate(lps, now) * min(noise, 1.3) * min((next-began)/10e-3, 1) // a leg begins cold
 		inLeg, all, possible, times[lps], now = inLeg+events, all+events, possible+0.96*step*best, times[lps]+step, next
 
-		r := Reading{Now: now, GVT: all, Pending: m.abreast, Delay: float64(m.abreast), Cut: 2e-3, Most: m.most(now)}
+		r := Reading{Now: now, GVT: all, Pending: m.abreast, Habits: load.Habits{Delay: float64(m.abreast), Crossing: 0.1}, Cut: 2e-3, Most: m.most(now)}
 		for range max(lps, 1) {
 			each := uint64(inLeg) / uint64(max(lps, 1))
 			r.ISVs = append(r.ISVs, reduce.ISV{Committed: each, Executed: each, EventSeconds: 1.2 * eventSeconds})
