@@ -147,8 +147,8 @@ func (p *pilot) look(now float64) (next float64) {
 		return math.Inf(1)
 	}
 	if p.keeper != nil {
-		// The first wish comes before much is known of the cores.
-		if p.keeper.Observe(p.pids); p.preparing != nil && p.leg.Sequential() && p.keeper.Idle() < 2 && p.reading.Fewest < 2 {
+		// The first wish comes before much is known of the cores. That of a test does not depend on them.
+		if p.keeper.Observe(p.pids); p.preparing != nil && p.Steering == nil && p.leg.Sequential() && p.keeper.Idle() < 2 && p.reading.Fewest < 2 {
 			p.callOff()
 		}
 	}
