@@ -25,11 +25,11 @@ type prepared struct {
 func (p *pilot) grant(wish steer.Wish, now float64) {
 	p.atWork(true)
 	if p.keeper != nil && wish.LPs > 0 {
-		p.most = min(p.most, max(p.many.veterans, cores.MostLPs()))
-	}
-	if wish.LPs > p.most && p.most >= 2 { // the steering will ask for fewer
-		p.adopt(prepared{}, now)
-		return
+		allowed := max(p.many.veterans, cores.MostLPs())
+		if p.most = min(p.most, allowed); wish.LPs > allowed && allowed >= 2 { // the steering will ask for fewer
+			p.adopt(prepared{}, now)
+			return
+		}
 	}
 	plan, err := p.place(wish.LPs)
 	if err == nil && wish.LPs > 0 {

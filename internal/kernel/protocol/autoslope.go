@@ -80,7 +80,7 @@ func (a *AutoSlope) Tune(now, gvt float64, isvs []reduce.ISV) (slope, next float
 		if a.unit = current.since(&a.last).unit; a.unit == 0 {
 			return a.first, now + max(leastPeriod/2, 2*current.eventSeconds)
 		}
-		a.level, a.last = min(max(math.Log10(a.first/a.unit), firstLevel), 1), current
+		a.level, a.last = firstLevel, current
 		if current.quantum < 2 {
 			a.scanAt = 4 // a sample of long events takes long, and a short run cannot spare one
 		}
