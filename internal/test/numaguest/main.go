@@ -29,7 +29,7 @@ var placements = []placement{
 	{"compact, 1 LP", engine.Options{LPs: 1}, []int{0}, []int{1}},
 	{"compact, 2 LPs", engine.Options{LPs: 2, Placement: "compact"}, []int{0, 1}, []int{2, 3}},
 	{"spread, 2 LPs", engine.Options{LPs: 2, Placement: "spread"}, []int{0, 2}, []int{1, 3}},
-	{"compact, by default", engine.Options{}, []int{0, 1, 2}, []int{3}},
+	{"compact, the default count of a fixed run", engine.Options{Protocol: "eta"}, []int{0, 1, 2}, []int{3}},
 	{"spread, 4 LPs", engine.Options{LPs: 4, Placement: "spread"}, []int{0, 2, 1, 3}, nil},
 	{"listed, the reducer near", engine.Options{LPs: 1, Bind: "3,0,2", Reducer: "dedicated"}, []int{3}, []int{2}},
 }
