@@ -64,7 +64,7 @@ type Keeper struct {
 
 // New begins to measure the load on machine. The request's number of LPs is ignored.
 func New(machine pinning.Machine, request pinning.Request) *Keeper {
-	k := &Keeper{machine: machine, request: request, claims: openClaims(claimsFile), origin: currentCPU(),
+	k := &Keeper{machine: machine, request: request, claims: openClaims(claimsFile), origin: CurrentCPU(),
 		random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64()))}
 	k.listed, _ = numa.ParseCPUList(request.Bind) // Plan reports a bad list
 	k.findCores()

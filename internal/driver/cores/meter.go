@@ -52,7 +52,7 @@ func newMeter(coreOf []*core) *meter {
 	m.niced = err == nil && priority < 20 // the system call gives 20 less the nice value
 	m.began = time.Now()
 	m.takeStat(reread(m.stat, m.text), 0)
-	m.launcher, _ = cpuTime(0)
+	m.launcher, _ = CPUTime(0)
 	m.reaped = reapedTime()
 	return m
 }
@@ -122,14 +122,14 @@ func (m *meter) takeStat(stat []byte, elapsed time.Duration) {
 // those that live.
 func (m *meter) takeOwnTime() (launcher, ended time.Duration) {
 	for pid, c := range m.children {
-		if total, exists := cpuTime(pid); exists {
+		if total, exists := CPUTime(pid); exists {
 			c.total, c.unplaced = total, max(0, total-c.total)
 		} else {
 			ended -= c.total
 			delete(m.children, pid)
 		}
 	}
-	own, _ := cpuTime(0)
+	own, _ := CPUTime(0)
 	reaped := reapedTime()
 	launcher, ended = own-m.launcher, max(0, ended+reaped-m.reaped)
 	m.launcher, m.reaped = own, reaped
@@ -140,7 +140,7 @@ func (m *meter) takeOwnTime() (launcher, ended time.Duration) {
 func (m *meter) child(pid int) *child {
 	c := m.children[pid]
 	if c == nil {
-		total, _ := cpuTime(pid)
+		total, _ := CPUTime(pid)
 		c = &child{total: total, unplaced: total}
 		m.children[pid] = c
 	}

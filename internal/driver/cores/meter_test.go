@@ -54,7 +54,7 @@ func TestAChildIsFoundAndItsTimeIsNotOtherWork(t *testing.T) {
 	startPinned(t, spinner, cpu)
 	var ran time.Duration
 	for exists := true; exists && ran < 3*tick; time.Sleep(tick) {
-		ran, exists = cpuTime(spinner.Process.Pid)
+		ran, exists = CPUTime(spinner.Process.Pid)
 	}
 	for i := range m.other {
 		m.other[i] = time.Hour

@@ -110,8 +110,8 @@ func countTasks(loadavg []byte) (runnable, all int) {
 	return runnable, all
 }
 
-// cpuTime returns the time that all of a process's threads have run. A pid of 0 is this process.
-func cpuTime(pid int) (ran time.Duration, exists bool) {
+// CPUTime returns the time that all of a process's threads have run. A pid of 0 is this process.
+func CPUTime(pid int) (ran time.Duration, exists bool) {
 	const schedulerClock = 2
 	var t unix.Timespec
 	err := unix.ClockGettime(int32(^pid<<3|schedulerClock), &t) // the id that clock_getcpuclockid(3) gives
@@ -125,7 +125,8 @@ func reapedTime() time.Duration {
 	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }
 
-func currentCPU() int {
+// CurrentCPU returns the CPU that the calling thread runs on.
+func CurrentCPU() int {
 	var cpu uint32
 	_, _, _ = unix.RawSyscall(unix.SYS_GETCPU, uintptr(unsafe.Pointer(&cpu)), 0, 0) // valid until the call returns
 	return int(cpu)

@@ -2,23 +2,14 @@ package process
 
 import (
 	"fmt"
-	"os"
 	"slices"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/twrun/twrun/internal/driver"
+	"github.com/twrun/twrun/internal/driver/cores"
 	"github.com/twrun/twrun/numa"
 	"github.com/twrun/twrun/pinning"
 )
-
-// cpuSeconds reads a process's CPU clock, by the id that clock_getcpuclockid(3) would give.
-func cpuSeconds(pid int) float64 {
-	var t unix.Timespec
-	_ = unix.ClockGettime(int32(^pid<<3|2), &t) // a process that has gone counts as none
-	return time.Duration(t.Nano()).Seconds()
-}
 
 // others is what else has run on the LPs' cores during their legs.
 type others struct {
@@ -41,11 +32,12 @@ func (o *others) measure(leg *driver.Leg, children []*child) (end func()) {
 		children = children[:len(children)-1]
 	}
 	own := func() float64 {
-		seconds := cpuSeconds(os.Getpid())
+		total, _ := cores.CPUTime(0)
 		for _, child := range children {
-			seconds += cpuSeconds(child.pid())
+			ran, _ := cores.CPUTime(child.pid()) // a process that has gone counts as none
+			total += ran
 		}
-		return seconds
+		return total.Seconds()
 	}
 	load, before, began := pinning.SampleLoad(), own(), time.Now()
 	return func() {
@@ -56,9 +48,9 @@ func (o *others) measure(leg *driver.Leg, children []*child) (end func()) {
 
 // note says so if that was much. The kernel counts in hundredths of a second for each CPU, so small amounts mean nothing.
 func (o *others) note() string {
-	if cores := o.seconds / o.legSeconds; cores > 0.25 && o.seconds > 0.03*float64(len(o.cpus)) {
+	if share := o.seconds / o.legSeconds; share > 0.25 && o.seconds > 0.03*float64(len(o.cpus)) {
 		return fmt.Sprintf("other work loaded the chosen cores (CPU %s) by about %.0f%% of a core, which slows the whole run: choose idle ones with --bind",
-			numa.FormatCPUList(o.cpus), 100*cores)
+			numa.FormatCPUList(o.cpus), 100*share)
 	}
 	return ""
 }

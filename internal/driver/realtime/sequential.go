@@ -7,11 +7,9 @@ import (
 	"runtime"
 	"sync/atomic"
 	"time"
-	"unsafe"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/twrun/twrun/internal/driver"
+	"github.com/twrun/twrun/internal/driver/cores"
 	"github.com/twrun/twrun/internal/kernel/event"
 	"github.com/twrun/twrun/internal/kernel/load"
 	"github.com/twrun/twrun/internal/kernel/sequential"
@@ -94,7 +92,7 @@ func (s *Sequential) runSampling(ctx context.Context, leg *sequentialLeg, m *sim
 		leg.pending.Store(int64(m.Waiting()))
 		leg.used.Store(m.Used())
 		if turn++; turn%64 == 1 {
-			leg.cpu.Store(currentCPU())
+			leg.cpu.Store(int64(cores.CurrentCPU()))
 		}
 		if !engine.Run(sampler.Due) {
 			return
@@ -114,12 +112,6 @@ func (s *Sequential) runSampling(ctx context.Context, leg *sequentialLeg, m *sim
 func inUpperHalf(model *sim.Model, entity uint32) bool {
 	k := model.KindOf(entity)
 	return 2*(entity-k.First) >= k.Count
-}
-
-func currentCPU() int64 {
-	var cpu uint32
-	_, _, _ = unix.RawSyscall(unix.SYS_GETCPU, uintptr(unsafe.Pointer(&cpu)), 0, 0) // it cannot fail with this pointer
-	return int64(cpu)
 }
 
 // Look implements driver.Crew. It reads some words as they change, as a whole one cannot be torn.
