@@ -53,11 +53,14 @@ func cancellation(l *lab, p *page) {
 		rows = append(rows, append(row, n.paper))
 	}
 	p.say("## Lazy against aggressive cancellation (Reiher et al., section 5)")
-	p.say("Aggressive cancellation's time over lazy's under Time Warp, so above 1 lazy wins. The network is a closed hypercube of 64 stations. " +
+	p.say("After a rollback, aggressive cancellation takes messages back at " +
+		"once, and [lazy cancellation](protocols.md#lazy-cancellation) only if they are not sent again. Each figure is the aggressive " +
+		"time divided by the lazy one under Time Warp, so above 1 lazy wins. The model is a closed queueing network of 64 stations, " +
+		"linked as a hypercube. " +
 		"The paper's machine shared its memory, so we use the `server` profile, with events of 100 µs.")
 	p.table(append(header, "Paper"), rows)
 	p.say("The paper finds the two within 10%% of each other. Our ratios run from %.2f to %.2f, and %d of the %d are that close. "+
 		"The paper describes neither its topology nor its service times. Our jobs carry their own random streams, so a straggler changes only the "+
 		"departures that it delays, with either kind of queue. And the testbed does not charge lazy cancellation for comparing messages. "+
-		"With one station to an LP, there is no other work to do while a needless cancellation is made good.", low, high, within, len(networks)*len(networkSizes))
+		"With one station to an LP, there is no other work to do while a message that was needlessly cancelled is sent again.", low, high, within, len(networks)*len(networkSizes))
 }

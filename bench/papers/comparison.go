@@ -136,24 +136,31 @@ const clearly = 0.95
 func comparison(l *lab) *page {
 	p, s := new(page), compare(l)
 	p.say("# The protocols compared")
-	p.say("Every [protocol](protocols.md) on the same four workloads and three machines. " +
+	p.say("A [protocol](protocols.md) decides when each process of a parallel " +
+		"run (an LP) waits, and so affects only speed. To help you choose one, this page times them all on the same four workloads " +
+		"and three machines. " +
 		"`go run ./bench/papers --only comparison` writes this page, so edit that program and not this file.")
 	l.noteLength(p)
-	p.say("Each figure is a run's time over Time Warp's, so below 1 is faster, and the least of the parallel runs in a column is bold. "+
-		"The columns *1995* and *server* are simulated, on the [testbed's](testing.md) profiles `cluster1995` and `server`. "+
+	p.say("Each figure is a run's time divided by that of Time Warp, the "+
+		"protocol that never waits. So below 1 is faster, and the fastest parallel run in a column is bold. "+
+		"The columns *1995* and *server* are simulated on the [testbed](testing.md#costs), as workstations of "+
+		"1995 with slow messages (`cluster1995`) and as a present-day multicore machine (`server`). "+
 		"*Real* is wall time with two LPs on %s (%s), starting the processes included, and the best of %d runs. "+
-		"A dash means that the protocol needs a lookahead which the model lacks.", cpuid.CPU.BrandName, runtime.GOARCH, repeats)
+		"A dash means that the protocol needs a [lookahead](architecture.md#the-problem) which the model lacks.", cpuid.CPU.BrandName, runtime.GOARCH, repeats)
 	s.table(p)
 	var rows [][]string
 	for _, c := range contests {
 		rows = append(rows, []string{c.name, "`" + c.command + "`", fmt.Sprint(c.lps), fmt.Sprintf("%g, %g, %g", c.ends[0], c.ends[1], c.ends[2])})
 	}
 	p.table([]string{"Workload", "`twrun run`", "Simulated LPs", "`--end`, by machine"}, rows)
-	p.say("Every protocol has its defaults, except that `local` is given two clusters. All runs of a column have the same digest. " +
-		"They are short, which counts against the protocols that learn, and each has one seed, so a difference of a few percent means nothing. The real columns move by a tenth from one run to the next, and by a third when the host is busy. " +
+	p.say("In PHOLD events hop between entities at random, Queues is a closed " +
+		"queueing network, Petri is a stochastic Petri net, and Chase is built to make rollbacks chase each other round a cycle. " +
+		"Every protocol has its defaults, except that `local` is given two clusters. All runs of a column give the same result. They " +
+		"are short, which counts against the protocols that learn, and each has one seed, so a difference of a few percent means nothing. The real columns move by a tenth from one run to the next, and by a third when the host is busy. " +
 		"Starting the processes is a good part of a real run, which flatters `sequential` and narrows the other differences. " +
-		"The testbed charges a signal as it does a message. It does not charge for a protocol's own arithmetic, or for the assumptions that " +
-		"`filter` adds to messages; the real columns do.")
+		"The testbed counts as much time for a protocol's own signals as for " +
+		"messages. It counts none for a protocol's arithmetic, or for the records of dependencies that `--correct filter` adds to " +
+		"messages. The real columns include both.")
 	s.againstTheSurvey(p)
 	s.againstETA(p)
 	return p
@@ -193,8 +200,8 @@ func (s standings) ranking(contest, machine int) (names []string) {
 
 func (s standings) againstTheSurvey(p *page) {
 	p.say("## Beside the survey")
-	p.say("Das's survey of adaptive protocols reports these findings of others, without figures. Ours are the protocol's time over its rival's, "+
-		"and agree if that is below %v. The survey's machines were of the kind of *1995*, and our protocols follow only its short accounts.", clearly)
+	p.say("Das's survey of adaptive protocols reports these findings of others, without figures. Each cell is our time for the protocol divided by its rival's, and "+
+		"agrees with the finding if that is below %v. The survey's machines were of the kind of *1995*, and our protocols follow only its short accounts.", clearly)
 	var rows [][]string
 	for _, claim := range []struct {
 		words, name, rival string
@@ -219,13 +226,14 @@ func (s standings) againstTheSurvey(p *page) {
 		rows = append(rows, row)
 	}
 	p.table(append([]string{"The survey"}, machineNames[:]...), rows)
-	p.say("Waiting wins only what rollbacks cost. Where an antimessage is cheap and each LP has a core that would otherwise idle, there is little to win. " +
-		"Where messages are dear, `lap` pays as much for each null message.")
+	p.say("Waiting can save no more time than rollbacks would have cost. Where an antimessage is cheap and each LP has a core that would otherwise idle, there is little to win. " +
+		"Where messages are dear, the null messages that `lap` sends are as dear.")
 }
 
 func (s standings) againstETA(p *page) {
 	p.say("## Against ETA on present-day costs")
-	p.say("The three fastest protocols that take under %s of ETA's time, with that share.", percent(clearly))
+	p.say("ETA is the default protocol. This table shows where another beats it: "+
+		"up to three of the fastest that take under %s of ETA's time, each with its time as a share of ETA's.", percent(clearly))
 	var rows [][]string
 	for c, contest := range contests {
 		row := []string{contest.name}

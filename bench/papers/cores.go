@@ -47,7 +47,8 @@ func realCores(l *lab, p *page) {
 		})
 		level.add(preset.name, eta.Seconds() < 1.05*plain.Seconds())
 	}
-	p.say("Wall seconds of the presets that fit two LPs, starting the processes included, on %s (%s). "+
+	p.say("This shows whether ETA's gains carry over to present-day hardware. "+
+		"The figures are wall seconds of the presets that fit two LPs, starting the processes included, on %s (%s). "+
 		"A parallel figure is the median of %d runs. The sequential engine saves no states, and without lookahead these presets leave two LPs little to do side by side.", cpuid.CPU.BrandName, runtime.GOARCH, repeats)
 	p.table([]string{"Preset", "Sequential", "Time Warp", "ETA with AutoSlope", "Events undone: Time Warp", "ETA"}, rows)
 	p.say("ETA is faster than Time Warp, or within 5%% of it, on %v. The thesis's gains are not to be expected here. "+

@@ -105,17 +105,18 @@ func papers(l *lab) *page {
 func introduction(l *lab) *page {
 	p := new(page)
 	p.say("# The papers' results, repeated")
-	p.say("`go run ./bench/papers` writes this page and its plots, so edit that program and not this file. " +
-		"All figures are simulated, by the real engine on the testbed, except those of the last section. " +
-		"Every run has seed 1, and runs of the same model are checked to have the same digest.")
+	p.say("twrun's protocols come from published papers. This page repeats their " +
+		"experiments, to show where our versions behave as reported and where they do not. [architecture.md](architecture.md#words) " +
+		"and [protocols.md](protocols.md) explain the terms. `go run ./bench/papers` writes this page and its plots, so edit that program and not this file. " +
+		"All figures are simulated, by the real engine on the [testbed](testing.md#the-testbed), except those of the last section. " +
+		"Every run has seed 1, and runs of the same model are checked to give the same result.")
 	l.noteLength(p)
 	p.table([]string{"Called here", "Paper"}, [][]string{
 		{"the thesis", "Srinivasan's thesis on NPSI adaptive synchronization algorithms"},
 		{"PADOC", "Ferscha, on probabilistic adaptive direct optimism control in Time Warp"},
 		{"Reiher et al.", "Reiher, Fujimoto, Bellenot and Jefferson, *Cancellation Strategies in Optimistic Execution Systems*"},
 	})
-	p.say("The models are described in [workload](models/workload.md), with the 1995 cost profile, " +
-		"and in [examples from papers](models/examples-from-papers.md). " +
+	p.say("The models are described in [workload](models/workload.md), with the 1995 profile (the costs of the thesis's workstations), and in [examples from papers](models/examples-from-papers.md). " +
 		"The protocols of Das's survey have [a page of their own](comparison.md).")
 	return p
 }

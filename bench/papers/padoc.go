@@ -55,9 +55,11 @@ func padoc(l *lab, p *page) {
 		rows = append(rows, append(row, fixed(c.run(l, "eta", "").Seconds()/plain.Seconds(), 2)))
 	}
 	p.say("## PADOC's four timing cases (its Table 2)")
-	p.say("Time over Time Warp's, with the paper's ratio in brackets; below 1 is a gain. The net has two places and four tokens. "+
-		"Its transitions take 1 and 8, each deterministic (D) or exponential (S). As in the paper, cancellation is lazy and the confidence is 0.9. "+
-		"The paper does not give its CM-5's costs, so we use `%s`, on which messages likewise cost far more than events.", padocCosts)
+	p.say("[PADOC](protocols.md#padoc) makes an LP wait by a forecast of its "+
+		"next message, and the columns are its four forecasters, then ETA. Each figure is a time divided by Time Warp's, with the "+
+		"paper's ratio in brackets; below 1 is a gain. The model is a Petri net with two places and four tokens. Its two transitions "+
+		"take 1 and 8 units of time, each deterministic (D) or exponential (S). As in the paper, cancellation is lazy and the confidence is 0.9. "+
+		"The paper does not give the costs of its machine, a CM-5, so we use `%s`, on which messages likewise cost far more than events.", padocCosts)
 	p.table([]string{"Case", "Mean", "Smoothing", "Median", "ARIMA", "ETA"}, rows)
 	p.say("In the %d cells that the paper has, our ratios run from %.2f to %.2f, and its own from 0.63 to 2.36. "+
 		"We agree on whether PADOC gains in %d of them, and PADOC undoes fewer events than Time Warp in %d. "+

@@ -135,19 +135,21 @@ func autoSlope(outcomes []outcome, p *page) {
 		efficient.add(o.name, efficiency(plain, auto, best) >= 0.9)
 	}
 	p.say("## AutoSlope (thesis, Table 4)")
-	p.say("Seconds on the 1995 profile. Speed-up is Time Warp's time over AutoSlope's, " +
-		"and η is the share of the best fixed slope's gain that AutoSlope gets.")
+	p.say("ETA slows an LP by its lead times a slope. " +
+		"[AutoSlope](protocols.md#autoslope) should find a slope as good as the best fixed one. Each preset is one of the thesis's " +
+		"workloads, and times are seconds on the 1995 profile. Speed-up is Time Warp's time divided by AutoSlope's. The efficiency η " +
+		"(eta) is the time that AutoSlope saves over Time Warp, as a share of what the best fixed slope saves.")
 	p.table([]string{"Preset", "Time Warp", "AutoSlope", "Best fixed", "Its slope", "Speed-up", "Thesis", "η", "Thesis"}, rows)
 	p.say("AutoSlope beats Time Warp on %v, and gets at least 90%% of the gain on %v. "+
 		"Of the presets for which the thesis has a speed-up, ours is within 15%% of it on %v.", faster, efficient, near)
 	p.say("The thesis gives no end times, so ours were chosen to make the best fixed slope take about as long as it did there: "+
 		"only the ratios are findings. The best slope comes from the shorter runs of the next section, so η can exceed 100%%. "+
-		"Time Warp is scaled up from 1/%.0f of the length, or from 1/%.0f on echo and chase, where it is unstable. "+
+		"Time Warp's time is scaled up from a run of 1/%.0f of the length, or from 1/%.0f on echo and chase, where its rollbacks feed on each other. "+
 		"On those two its time is only a rough figure, and η says little: compare AutoSlope's time with the best.", 1/timeWarpShare, 1/unstableShare)
 	p.say("Why we differ:")
-	p.say("%s", `- The topologies, the distributions and most of the machine's costs are rebuilt from prose. The speed-up depends above all on what a rollback costs beside an event.
+	p.say("%s", `- The topologies, the distributions and most of the machine's costs are rebuilt from prose. The speed-up depends above all on what a rollback costs compared with an event.
 - Waiting gains only where undoing would have held up useful work. With lgrain's long events, a rollback that costs a millisecond or two seldom does, so its gain is small and its η sensitive to noise. The testbed also charges nothing for a long history or a busy Ethernet, both of which would count against Time Warp.
-- The thesis found chase's cycle of three LPs too short to keep a chase going, whereas ours keeps one going. A likely cause is that our LP sends a rollback's antimessages together at its end, which gives the wrong messages a start. The thesis could not finish echo under Time Warp at all.`)
+- In chase, antimessages pursue wrong messages round a cycle of three LPs. The thesis found that cycle too short to keep the pursuit going, whereas ours keeps it going. A likely cause is that our LP sends a rollback's antimessages together at its end, which gives the wrong messages a head start. The thesis could not finish echo under Time Warp at all.`)
 }
 
 func againstSlope(outcomes []outcome, p *page) {
@@ -166,16 +168,17 @@ func againstSlope(outcomes []outcome, p *page) {
 		little.add(o.name, bestShare < 0.1)
 	}
 	p.say("## Against the slope (thesis 6.3.5)")
-	p.say("The plots are of runs of 1/%.0f of the length above. Slopes are in seconds per unit of virtual time. "+
-		"The thesis does not give the unit of its own, so only the shapes compare. It finds a dip in completion time for lgrain and the "+
-		"self-initiating presets, a slight one for phases-msg, and for the others a fall that levels off.", 1/sweepShare)
+	p.say("A greater slope trades rollbacks for waiting, and these plots show "+
+		"how that changes a run. They are of runs of 1/%.0f of the length above. Slopes are in seconds per unit of virtual time. "+
+		"The thesis does not give the unit of its own, so only the shapes compare. It finds a dip in completion time for lgrain and the presets whose LPs schedule their own events (self), a slight one for phases-msg, and for the others a fall that levels off.", 1/sweepShare)
 	p.show(times, "Completion time and rollback time against slope")
 	p.show(histories, "History size against slope")
 	p.table([]string{"Preset", "Time in rollback: Time Warp", "Best slope", "Longest history: Time Warp", "Best slope"}, rows)
 	p.say("The thesis finds that at the best slope rollback time is very low and the history much shorter. "+
 		"Here rollback takes under a tenth of the time on %v, and the history is shorter on %v. "+
 		"Where the curve has a dip, removing the last rollbacks costs more in waiting than it saves. "+
-		"ETA never slows an LP that has no predecessor, so as in the thesis it does not bound the history of chase's source. The engine's cap on speculation does.", little, smaller)
+		"ETA never slows an LP that has no predecessor, so as in the thesis it does not bound the history of the LP that feeds chase's cycle. The engine's [own "+
+		"limit](architecture.md#staying-alive) does.", little, smaller)
 }
 
 func againstZETA(l *lab, outcomes []outcome, p *page) {
@@ -200,6 +203,8 @@ func againstZETA(l *lab, outcomes []outcome, p *page) {
 		faster.add(name, eta.fastest().Seconds() < zeta.fastest().Seconds())
 	}
 	p.say("## ETA against ZETA (thesis 6.4)")
+	p.say("[ZETA](protocols.md#zeta-and-npsi) is ETA's forerunner. It measures an LP's lead by the events that have run, where ETA " +
+		"goes by those that will run next.")
 	p.table([]string{"Preset", "Least seconds: ETA", "ZETA", "Rollbacks at the greatest slope: ETA", "ZETA"}, rows)
 	p.show(figure{name: "zeta", columns: 3, legend: []string{"ETA", "ZETA"}, panels: append(times, counts...)},
 		"Completion time and rollbacks against slope, for ETA and ZETA")

@@ -64,12 +64,13 @@ func scaling(l *lab, p *page) {
 	}
 	f.panels = []panel{speedUps, histories}
 	p.say("## Scaling to 64 LPs (thesis 6.3.6)")
-	p.say("Time Warp's time over that of ETA at the best of three fixed slopes, on the 1995 profile. " +
+	p.say("This tests whether ETA's gain lasts on larger machines. Each figure " +
+		"is Time Warp's time divided by that of ETA at the best of three fixed slopes, on the 1995 profile, so above 1 ETA wins. " +
 		"The work grows with the LPs, at a few hundred events each.")
 	p.table(header, rows)
 	p.show(f, "ETA's gain in time and history against the number of LPs")
 	p.say("The thesis reports, in plots alone, that ETA's gain persists at every size. Here it gains over 1%% at every size on %v. "+
 		"The thesis's figures came from a simulation too, but with the costs of a planned machine and a shared network. "+
 		"Where Time Warp is unstable, the ratio depends on the length of the run. "+
-		"The longest history of logic-nw is that of a source, which ETA does not slow.", faster)
+		"The longest history of logic-nw is that of an LP with no predecessor, which ETA does not slow.", faster)
 }

@@ -95,13 +95,16 @@ func theorems(l *lab, p *page) {
 	}
 
 	p.say("## Theorems and extreme cases")
-	p.say("Times are in long events, on the `unit` profile. `go test ./bench/papers` asserts each of our forms, " +
+	p.say("These small models are built so that a protocol does as well or as " +
+		"badly as it can, and their running time follows a formula in their size n. The unit is the time of one of the model's long " +
+		"events, on the testbed's `unit` profile. Lazy and aggressive are the two kinds of " +
+		"[cancellation](protocols.md#lazy-cancellation). `go test ./bench/papers` asserts each of our formulas, " +
 		"to within the profile's microseconds of overhead.")
 	p.table([]string{"Model", "Run", "Paper", "Ours", "n = " + strconv.Itoa(sizes[0]), "n = " + strconv.Itoa(sizes[len(sizes)-1])}, rows)
 	p.show(f, "Time against size for EchoSystem, BeLazy and BeAggressive")
-	p.say("%s", `- **EchoSystem** (thesis 7.3), for n steps. ETA takes one unit more than ZETA, because its last wait ends just before the run does and it starts one more event.
-- **BeLazy** (Reiher et al.), on n LPs. The paper's system interrupts a doomed event at once. Ours looks every hundredth of an event.
-- **BeAggressive**, on n LPs. The paper starts its clock when the straggler arrives, which here is at 0.1.
-- **Guessing** (thesis 3.4), on n LPs. Each process depends on the one before, so the critical path is n. A lazy run that guesses right beats it.
-- **False chain** (thesis 7.2), of n hops. A wait of half an event makes one message late, and what that costs has no bound.`)
+	p.say("%s", `- **EchoSystem** (thesis 7.3), for n steps. Two LPs roll each other back ever further, unless a protocol slows them. EP/MaxEP is the rule that the flag --m2 calls max. ETA takes one unit more than ZETA, because its last wait ends just before the run does and it starts one more event.
+- **BeLazy** (Reiher et al.), on n LPs, is the best case for lazy cancellation. The paper's system at once interrupts an event that will be undone. Ours checks for that every hundredth of an event.
+- **BeAggressive**, on n LPs, is its worst case. The paper starts its clock when the straggler arrives, which here is at 0.1.
+- **Guessing** (thesis 3.4), on n LPs. Each process depends on the one before, so the longest chain of dependent events, the critical path, is n. Each also guesses its input and runs ahead. If the guesses are right, lazy cancellation keeps that work, and the run takes less than the critical path.
+- **False chain** (thesis 7.2), of n hops. This shows that waiting can do harm. ETA's wait of half an event makes one message late, which starts a chain of wrong events that can be of any length.`)
 }
