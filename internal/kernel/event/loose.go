@@ -65,11 +65,7 @@ func (q *Queue) takeLoosely(tail uint32, n int) bool {
 	}
 	q.run.Reserve(MostLoose)
 	run := q.run.Items[:n]
-	for at, end := tail, n; at != 0; {
-		var entries []Entry
-		entries, at = q.lastChunk(at)
-		end -= copy(run[end-len(entries):], entries)
-	}
+	q.gather(tail, n)
 	// The hints are all below MostLoose, and the array is that long.
 	hinted, swaps := (*[MostLoose]Entry)(q.run.Items), 0
 	for i := range run {
@@ -85,9 +81,7 @@ func (q *Queue) takeLoosely(tail uint32, n int) bool {
 			return false
 		}
 	}
-	for tail != 0 {
-		_, tail = q.takeChunk(tail)
-	}
+	q.freeChunks(tail)
 	z.searches = 0
 	return true
 }

@@ -22,8 +22,9 @@ const chunk = 32 // entries in one piece of a bucket
 // Queue is the pending set: a calendar of unsorted buckets, each sorted when its turn comes (but see Loosen).
 //
 // The calendar covers one "year". Later events wait in an overflow list, and each new year is sized from what the
-// last one saw. Events that arrive behind the calendar's cursor go to a heap. So the cost per event is constant
-// for any steady workload, and at worst logarithmic.
+// last one saw. Events that arrive behind the calendar's cursor join the open bucket if they belong near its front,
+// and else go to a heap. So the cost per event is constant for any steady workload, and at worst logarithmic.
+// A population of only a few has no calendar: its one bucket is always open.
 type Queue struct {
 	run      arena.Array[Entry] // the open bucket, sorted or loose, from next up to a sentinel at end
 	next     int
@@ -49,7 +50,8 @@ type Queue struct {
 	states  unsafe.Pointer // what Entry.Place is an offset from
 	year    year
 	scratch arena.Array[Entry]
-	counts  arena.Array[uint32]
+	counts  arena.Array[uint32] // of sortBucket
+	starts  arena.Array[uint32] // of radixSort
 	loose   looseness
 }
 
@@ -74,6 +76,7 @@ func (q *Queue) Close() {
 	q.late.Free()
 	q.scratch.Free()
 	q.counts.Free()
+	q.starts.Free()
 }
 
 // Len counts the entries, cancelled ones included.
@@ -192,7 +195,9 @@ func (q *Queue) openBucket() bool {
 		if q.overflowed == 0 {
 			return false
 		}
-		q.newYear(false)
+		if q.newYear(false); q.filed == 0 {
+			return true
+		}
 	}
 	day, tails := int(q.cursor), q.tails.Items
 	for tails[day] == 0 {
@@ -226,12 +231,27 @@ func (q *Queue) closeRun(n int) {
 	q.run.Items[n] = Entry{Time: math.Inf(1)}
 }
 
+// pushLate adds an entry that lies behind the cursor. The run's popped entries have left room at its front.
 func (q *Queue) pushLate(e Entry) {
-	if e.Time > q.year.opened {
-		q.year.avoidable++
-	}
 	if (e.Time-q.origin)*q.scale >= q.cursor-1 {
 		q.loose.credit -= latePrice
+	}
+	run, at := q.run.Items, q.next
+	if at == 0 || q.loose.open || q.end-at > few && run[at+few].Time <= e.Time {
+		q.pushHeap(e)
+		return
+	}
+	for ; run[at].Time <= e.Time && q.before(&run[at], &e); at++ { // up to the sentinel at most
+		run[at-1] = run[at]
+	}
+	run[at-1] = e
+	q.next--
+	q.year.pops++
+}
+
+func (q *Queue) pushHeap(e Entry) {
+	if e.Time > q.year.opened {
+		q.year.avoidable++
 	}
 	q.late.Push(e)
 	heap := q.late.Items

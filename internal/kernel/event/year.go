@@ -12,6 +12,7 @@ const (
 	minOccupancy = 12 // bounds on the entries that a bucket is meant to hold
 	maxOccupancy = 256
 	minNarrowing = 1.0 / 256
+	few          = 16 // entries that are quicker to move along the run than to keep in a heap or a calendar
 )
 
 // year is what the queue has seen since it last sized its calendar.
@@ -21,6 +22,7 @@ type year struct {
 	opened    float64 // the time of the open bucket's front entry: its first, unless it is loose
 	avoidable int     // late pushes that a narrower bucket would have spared
 	narrowing float64 // how much narrower buckets are than the mean event rate asks, because events come in bursts
+	tied      bool    // most entries of a recent bucket had the same time, or nearly
 }
 
 // misfits reports whether the heap has taken so much traffic that it pays to size the calendar again.
@@ -108,6 +110,13 @@ func (q *Queue) spill() {
 func (q *Queue) size(n int) {
 	first, median := q.survey(n)
 	y := &q.year
+	if max(n, y.peak) <= few && y.avoidable <= y.pops/8 {
+		const room = 2 * few
+		q.origin, q.cursor, q.loose.open = first, math.Inf(1), false
+		q.closeRun(room)
+		q.next, *y = room, year{narrowing: y.narrowing, opened: first}
+		return
+	}
 	switch {
 	case y.avoidable > y.pops/8:
 		y.narrowing = max(y.narrowing/2, minNarrowing)
