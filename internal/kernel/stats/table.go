@@ -7,6 +7,7 @@ package stats
 import (
 	"math"
 	"math/bits"
+	"unsafe"
 
 	"github.com/twrun/twrun/internal/kernel/arena"
 )
@@ -25,15 +26,6 @@ const (
 // MaxValue bounds observations and the times of a level's changes, and so the width of the sums.
 const MaxValue = 1e150
 
-// A sum is a fixed-point number in 32-bit digits, each in a word with room for carries. One of values counts units
-// of 2^-unitBits, the least float64, and one of products counts the square of that.
-const (
-	unitBits      = 1074
-	valueDigits   = 51
-	productDigits = 100
-	carryEvery    = 1 << 28
-)
-
 // A bin is the leading bits of a float64: its sign, its exponent and 7 bits of its mantissa. They lead through a tree
 // of three levels, whose nodes are made when first needed.
 const (
@@ -42,55 +34,54 @@ const (
 	binShift = 64 - 2*forkBits - leafBits
 )
 
-// Where the parts of an accumulator lie, in words from its start.
-const (
-	lowAt, highAt = 0, 1 // the halves of a counter's 128 bits
+// accumulator is the part of one that most observations touch: one cache line.
+type accumulator struct {
+	narrow                  // for a counter, secondLow and secondMiddle are the halves of its 128 bits
+	least, greatest float64 // of a tally that has had an observation
+	rest            int     // where Table.words has its wide sums and then the root of its tree; 0 until it needs them
+}
 
-	countAt  = 0
-	minAt    = 1
-	maxAt    = 2
-	firstAt  = 3                        // Σ value
-	secondAt = firstAt + valueDigits    // Σ value², or for a level Σ change × time
-	rootAt   = secondAt + productDigits // of the tree of bins
-)
-
-var sizes = [...]int{Counter: 2, Tally: rootAt, Histogram: rootAt + 1<<forkBits, Level: rootAt}
+const wideWords = int(unsafe.Sizeof(wide{}) / 8)
 
 // Table holds one LP's accumulators. One takes memory from its first observation on, so an LP pays nothing for those
 // that only others use.
 type Table struct {
-	types   []Type
-	offsets arena.Array[int] // 0 until then, where words has an accumulator that stays empty
-	words   arena.List[int64]
+	types        []Type
+	accumulators arena.Array[accumulator]
+	words        arena.List[int64]
+}
+
+// restWords is the size of what an accumulator has in Table.words, but for the nodes of its tree.
+func restWords(typ Type) int {
+	return [...]int{Counter: 0, Tally: wideWords, Histogram: wideWords + 1<<forkBits, Level: wideWords}[typ]
 }
 
 // Init makes an empty accumulator for each type.
 func (t *Table) Init(types []Type) {
-	n := sizes[Histogram]
+	n := 1
 	for _, typ := range types {
-		n += sizes[typ]
+		n += restWords(typ)
 	}
-	t.types, t.offsets, t.words = types, arena.Make[int](len(types)), arena.MakeList[int64](n)
-	t.words.Len = sizes[Histogram]
+	t.types, t.accumulators, t.words = types, arena.Make[accumulator](len(types)), arena.MakeList[int64](n)
+	t.words.Len = 1
 }
 
 // Close releases the table's memory.
 func (t *Table) Close() {
-	t.offsets.Free()
+	t.accumulators.Free()
 	t.words.Free()
 }
 
 // Record adds an observation, made at a time, to statistic id. For a counter, word is an integer, else a float64.
 func (t *Table) Record(id uint32, word uint64, time float64) {
-	typ, offset := t.types[id], t.offsets.Items[id]
-	if offset == 0 {
-		offset, t.offsets.Items[id] = t.words.Len, t.words.Len
-		t.words.Extend(sizes[typ])
+	typ, a := t.types[id], &t.accumulators.Items[id]
+	if a.rest == 0 {
+		t.open(a, typ)
 	}
-	w := t.words.Items[offset:]
 	if typ == Counter {
-		low, over := bits.Add64(uint64(w[lowAt]), word, 0)
-		w[lowAt], w[highAt] = int64(low), w[highAt]+int64(word)>>63+int64(over)
+		var over uint64
+		a.secondLow, over = bits.Add64(a.secondLow, word, 0)
+		a.secondMiddle += uint64(int64(word)>>63) + over
 		return
 	}
 	value := math.Float64frombits(word) + 0 // adding zero makes -0 into 0
@@ -100,60 +91,53 @@ func (t *Table) Record(id uint32, word uint64, time float64) {
 			factor = MaxValue
 		}
 	} else {
-		if w[countAt] == 0 || value < math.Float64frombits(uint64(w[minAt])) {
-			w[minAt] = int64(math.Float64bits(value))
+		if value < a.least {
+			a.least = value
 		}
-		if w[countAt] == 0 || value > math.Float64frombits(uint64(w[maxAt])) {
-			w[maxAt] = int64(math.Float64bits(value))
+		if value > a.greatest {
+			a.greatest = value
 		}
 	}
-	first, second := (*[valueDigits]int64)(w[firstAt:]), (*[productDigits]int64)(w[secondAt:])
-	add(first, second, value, factor)
-	if w[countAt]++; w[countAt]%carryEvery == 0 {
-		carry(first[:])
-		carry(second[:])
+	v, wholeValue := a.valueScale.whole(value)
+	if f, wholeFactor := a.factorScale.whole(factor); wholeValue && wholeFactor && a.count < carryEvery {
+		a.add(v, f)
+	} else {
+		t.addWidely(a, value, factor)
 	}
 	if typ == Histogram {
-		t.bin(offset+rootAt, math.Float64bits(value)>>binShift)
+		t.bin(a.rest+wideWords, math.Float64bits(value)>>binShift)
 	}
 }
 
-// split returns the parts of value = sign × mantissa × 2^(exponent-unitBits).
-func split(value float64) (sign int64, mantissa, exponent uint64) {
-	word := math.Float64bits(value)
-	exponent, mantissa = word>>52&0x7ff, word&(1<<52-1)
-	if exponent > 0 {
-		mantissa |= 1 << 52
-		exponent--
+// open gives an accumulator its place in words.
+func (t *Table) open(a *accumulator, typ Type) {
+	a.empty(typ, t.words.Len)
+	t.words.Extend(restWords(typ))
+}
+
+func (a *accumulator) empty(typ Type, rest int) {
+	if *a = (accumulator{rest: rest}); typ != Level {
+		a.least, a.greatest = math.Inf(1), math.Inf(-1)
 	}
-	return int64(word)>>63 | 1, mantissa, exponent
 }
 
-// add adds value to first, and value × factor to second.
-func add(first *[valueDigits]int64, second *[productDigits]int64, value, factor float64) {
-	sign, mantissa, exponent := split(value)
-	shift := exponent % 32
-	upper, to := mantissa>>(32-shift), first[exponent/32:][:3]
-	to[0] += sign * int64(uint32(mantissa<<shift))
-	to[1] += sign * int64(uint32(upper))
-	to[2] += sign * int64(upper>>32)
+// wide returns the wide sums of an accumulator that has been opened, and is no counter. They are all words.
+func (t *Table) wide(a *accumulator) *wide { return (*wide)(unsafe.Pointer(&t.words.Items[a.rest])) }
 
-	factorSign, factorMantissa, factorExponent := split(factor)
-	sign, exponent = sign*factorSign, exponent+factorExponent
-	high, low := bits.Mul64(mantissa, factorMantissa)
-	shift, to = exponent%32, second[exponent/32:][:5]
-	middle := high<<shift | low>>32>>(32-shift)
-	to[0] += sign * int64(uint32(low<<shift))
-	to[1] += sign * int64(low<<shift>>32)
-	to[2] += sign * int64(uint32(middle))
-	to[3] += sign * int64(middle>>32)
-	to[4] += sign * int64(high>>32>>(32-shift))
-}
-
-func carry(sum []int64) {
-	for i := range len(sum) - 1 {
-		sum[i+1] += sum[i] >> 32
-		sum[i] &= 1<<32 - 1
+// addWidely adds an observation that the narrow sums cannot take, and fits them to the next ones if it was too large.
+func (t *Table) addWidely(a *accumulator, value, factor float64) {
+	w := t.wide(a)
+	add(&w.first, &w.second, value, factor)
+	if w.added(1); a.count == carryEvery {
+		w.take(&a.narrow)
+	}
+	if a.valueScale.outgrown(value) {
+		w.take(&a.narrow)
+		a.valueScale = scaleFor(value)
+	}
+	if a.factorScale.outgrown(factor) {
+		w.take(&a.narrow)
+		a.factorScale = scaleFor(factor)
 	}
 }
 
@@ -185,7 +169,7 @@ type Entry struct {
 // Entries returns what the accumulators that have ever had an observation hold.
 func (t *Table) Entries() (entries []Entry) {
 	for id := range uint32(len(t.types)) {
-		if t.offsets.Items[id] != 0 {
+		if t.accumulators.Items[id].rest != 0 {
 			var r Running
 			t.Read(id, &r)
 			entries = append(entries, Entry{id, r.Total})
@@ -196,19 +180,24 @@ func (t *Table) Entries() (entries []Entry) {
 
 // Read sets a total to what an accumulator holds.
 func (t *Table) Read(id uint32, total *Running) {
-	w, work := t.words.Items[t.offsets.Items[id]:], borrow()
+	a, work := &t.accumulators.Items[id], borrow()
 	defer work.giveBack()
-	if total.Clear(); t.types[id] == Counter {
-		work.integer(total.first, []int64{int64(uint32(w[lowAt])), int64(uint64(w[lowAt]) >> 32), w[highAt]})
+	if total.Clear(); a.rest == 0 {
+		return
+	}
+	if t.types[id] == Counter {
+		work.integer(total.first, []int64{int64(uint32(a.secondLow)), int64(a.secondLow >> 32), int64(a.secondMiddle)})
 		total.first.Lsh(total.first, unitBits)
 		return
 	}
-	if total.count = w[countAt]; total.count == 0 {
+	w := t.wide(a)
+	w.take(&a.narrow)
+	if total.count = w.count; total.count == 0 {
 		return
 	}
-	total.least, total.greatest = math.Float64frombits(uint64(w[minAt])), math.Float64frombits(uint64(w[maxAt]))
-	work.integer(total.first, w[firstAt:secondAt])
-	work.integer(total.second, w[secondAt:rootAt])
+	total.least, total.greatest = a.least, a.greatest
+	work.integer(total.first, w.first[:])
+	work.integer(total.second, w.second[:])
 	t.leaves(id, func(first int, counts []int64) {
 		for i, count := range counts {
 			if count > 0 {
@@ -220,7 +209,13 @@ func (t *Table) Read(id uint32, total *Running) {
 
 // Clear empties an accumulator. A histogram keeps its tree, for the next observations.
 func (t *Table) Clear(id uint32) {
-	clear(t.words.Items[t.offsets.Items[id]:][:min(sizes[t.types[id]], rootAt)])
+	a, typ := &t.accumulators.Items[id], t.types[id]
+	if a.rest == 0 {
+		return
+	}
+	if a.empty(typ, a.rest); typ != Counter {
+		*t.wide(a) = wide{}
+	}
 	t.leaves(id, func(_ int, counts []int64) { clear(counts) })
 }
 
@@ -229,7 +224,7 @@ func (t *Table) leaves(id uint32, visit func(first int, counts []int64)) {
 	if t.types[id] != Histogram {
 		return
 	}
-	for i, fork := range t.words.Items[t.offsets.Items[id]+rootAt:][:1<<forkBits] {
+	for i, fork := range t.words.Items[t.accumulators.Items[id].rest+wideWords:][:1<<forkBits] {
 		for j := 0; fork != 0 && j < 1<<forkBits; j++ {
 			if leaf := t.words.Items[int(fork)+j]; leaf != 0 {
 				visit((i<<forkBits+j)<<leafBits, t.words.Items[leaf:][:1<<leafBits])
