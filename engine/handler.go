@@ -10,9 +10,10 @@ import (
 // a Machine and nothing else, and the machine lays states and messages out by the types S and M.
 
 func callHandler[S, M any](first uint32, handler func(*Context, *S, M)) func(*sim.Machine, unsafe.Pointer, unsafe.Pointer) {
+	// The message goes straight into registers. A copy on the way would be read back in other widths, which stalls.
 	return func(m *sim.Machine, state, message unsafe.Pointer) {
 		m.Index = int(m.Entity - first)
-		handler((*Context)(unsafe.Pointer(m)), (*S)(state), load[M](message))
+		handler((*Context)(unsafe.Pointer(m)), (*S)(state), *(*M)(message))
 	}
 }
 
@@ -23,15 +24,7 @@ func callHandlerOnce[S any](first uint32, handler func(*Context, *S)) func(*sim.
 	}
 }
 
-// load and store leave an empty message alone. Go would read its address to check for nil, which may miss the cache.
-
-func load[M any](from unsafe.Pointer) (message M) {
-	if unsafe.Sizeof(message) > 0 {
-		message = *(*M)(from)
-	}
-	return message
-}
-
+// store leaves an empty message alone. Go would read its address to check for nil, which may miss the cache.
 func store[M any](to unsafe.Pointer, message M) {
 	if unsafe.Sizeof(message) > 0 {
 		*(*M)(to) = message

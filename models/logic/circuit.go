@@ -41,7 +41,6 @@ type cell struct {
 type wire struct {
 	to     int32 // a cell
 	weight int32
-	role   role // of that cell
 }
 
 // state is all that changes in a cell.
@@ -52,6 +51,11 @@ type state struct {
 }
 
 func (c *circuit) count(r role) int { return int(c.first[r+1] - c.first[r]) }
+
+// readerRole returns the role of a cell that is no input, without a branch.
+func (c *circuit) readerRole(id int32) role {
+	return probeRole + role((id-c.first[probeRole])>>31+(id-c.first[gateRole])>>31)
+}
 
 func (c *circuit) fanOut(id int32) []wire {
 	return c.wires[c.cells[id].wiresFrom:c.cells[id].wiresTo]
@@ -134,11 +138,7 @@ func (k tableKey) appendRows(rows []uint8) []uint8 {
 // eachPin visits the inputs of every cell in turn.
 func (c *circuit) eachPin(n *netlist, netOf, cellOf []int32, visit func(from int32, w wire)) {
 	for id, index := range netOf {
-		reader := &n.nets[index]
-		w := wire{to: int32(id), weight: 1, role: gateRole}
-		if reader.driver == flipFlop {
-			w.role = flipFlopRole
-		}
+		reader, w := &n.nets[index], wire{to: int32(id), weight: 1}
 		for _, operand := range reader.operands {
 			visit(cellOf[operand], w)
 			if reader.driver == lutGate {
@@ -147,7 +147,7 @@ func (c *circuit) eachPin(n *netlist, netOf, cellOf []int32, visit func(from int
 		}
 	}
 	for i, output := range n.outputs {
-		visit(cellOf[output], wire{c.first[probeRole] + int32(i/probeWidth), 1 << (i % probeWidth), probeRole})
+		visit(cellOf[output], wire{c.first[probeRole] + int32(i/probeWidth), 1 << (i % probeWidth)})
 	}
 }
 

@@ -62,7 +62,8 @@ func (s *simulation) rest(c *engine.Context, st *state) { *st = s.resting[c.ID()
 func (s *simulation) toggle(c *engine.Context, st *state, delay float64) {
 	id, sign := int32(c.ID()), st.flip()
 	for _, w := range s.fanOut(id) {
-		s.kinds[w.role].Send(c, int(w.to-s.first[w.role]), delay, change(sign*w.weight))
+		r := s.readerRole(w.to)
+		s.kinds[r].Send(c, int(w.to-s.first[r]), delay, change(sign*w.weight))
 	}
 	if s.vcd != (engine.File{}) {
 		record := encodeChange(id, st.Value)

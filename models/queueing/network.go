@@ -1,5 +1,7 @@
 package queueing
 
+import "math"
+
 // network is what a file or the generator describes. Nothing changes it during a run.
 type network struct {
 	stations             []station
@@ -12,8 +14,8 @@ type station struct {
 	discipline   discipline
 	constant     bool      // service takes exactly its mean, not an exponential time
 	service      float64   // mean
-	classService []float64 // each class's mean, or nil if all have the same
 	routes       []route
+	classService []float64 // each class's mean, or nil if all have the same
 	sources      []source
 	name         string
 }
@@ -70,12 +72,16 @@ func (st *station) addRoute(to int, probability float64) {
 // next returns where a job goes, given a uniform number. The last route takes up any error of rounding.
 func (st *station) next(u float64) int {
 	low, high := 0, len(st.routes)-1
-	for low < high {
+	for high-low > 8 {
 		if middle := (low + high) / 2; u < st.routes[middle].bound {
 			high = middle
 		} else {
 			low = middle + 1
 		}
+	}
+	// The rest are counted without a branch, which could not be predicted. Neither number is negative, so their bits are in order.
+	for _, r := range st.routes[low:high] {
+		low += int((math.Float64bits(r.bound) - math.Float64bits(u) - 1) >> 63)
 	}
 	return st.routes[low].to
 }

@@ -114,27 +114,27 @@ func (s *simulation) handle(c *engine.Context, q *state, j job) {
 				s.admit(c, source.class, c.Exp(1/source.rate))
 			}
 		}
-		s.arrive(c, st, q, j)
+		s.arrive(c, st, q, &j)
 	case arrives:
-		s.arrive(c, st, q, j)
+		s.arrive(c, st, q, &j)
 	case finishes:
-		s.depart(c, st, j)
+		s.depart(c, st, &j)
 		s.serveNext(c, st, q)
 	case expires:
-		s.depart(c, st, q.takeFinished(c))
+		j = q.takeFinished(c)
+		s.depart(c, st, &j)
 		s.serveNext(c, st, q)
 		s.setTimer(c, q)
 	}
 }
 
-func (s *simulation) arrive(c *engine.Context, st *station, q *state, j job) {
+func (s *simulation) arrive(c *engine.Context, st *station, q *state, j *job) {
 	j.arrived = c.Now()
 	meter := &s.byStation[c.Index()]
 	if q.busy < st.servers {
 		q.busy++
 		meter.busy.Add(c, 1)
-		demand := st.demand(&j)
-		s.serve(c, st, q, task{j, demand})
+		s.serve(c, st, q, j, st.demand(j))
 	} else {
 		meter.waiting.Add(c, 1)
 		s.enqueue(c, st, q, j)
@@ -144,26 +144,26 @@ func (s *simulation) arrive(c *engine.Context, st *station, q *state, j job) {
 	}
 }
 
-func (s *simulation) enqueue(c *engine.Context, st *station, q *state, j job) {
+func (s *simulation) enqueue(c *engine.Context, st *station, q *state, j *job) {
 	if st.discipline == fifo {
-		q.line.Push(c, j)
+		q.line.Push(c, *j)
 		return
 	}
-	demand := st.demand(&j)
-	if st.discipline == priority || !s.preempt(c, q, task{j, demand}) {
-		q.ranks.Push(c, s.rank(j), task{j, demand})
+	demand := st.demand(j)
+	if st.discipline == priority || !s.preempt(c, q, task{*j, demand}) {
+		q.ranks.Push(c, s.rank(*j), task{*j, demand})
 	}
 }
 
 func (s *simulation) rank(j job) float64 { return float64(s.classes[j.class].priority) }
 
-func (s *simulation) serve(c *engine.Context, st *station, q *state, t task) {
+func (s *simulation) serve(c *engine.Context, st *station, q *state, j *job, demand float64) {
 	if st.discipline == preemptive {
-		q.serving.Append(c, task{t.job, c.Now() + t.time})
+		q.serving.Append(c, task{*j, c.Now() + demand})
 		return
 	}
-	t.event = finishes
-	s.kind.Send(c, c.Index(), t.time, t.job)
+	j.event = finishes
+	s.kind.Send(c, c.Index(), demand, *j)
 }
 
 // serveNext finds work for a server that has become free.
@@ -182,10 +182,10 @@ func (s *simulation) serveNext(c *engine.Context, st *station, q *state) {
 		return
 	}
 	meter.waiting.Add(c, -1)
-	s.serve(c, st, q, t)
+	s.serve(c, st, q, &t.job, t.time)
 }
 
-func (s *simulation) depart(c *engine.Context, st *station, j job) {
+func (s *simulation) depart(c *engine.Context, st *station, j *job) {
 	s.byStation[c.Index()].response.Add(c, c.Now()-j.arrived)
 	meter := &s.byClass[j.class]
 	meter.visits.Add(c, 1)
@@ -201,5 +201,5 @@ func (s *simulation) depart(c *engine.Context, st *station, j job) {
 	}
 	// Its time here must not travel with the job, or lazy cancellation would see equal departures as different.
 	j.event, j.arrived = arrives, 0
-	s.kind.Send(c, to, s.transit, j)
+	s.kind.Send(c, to, s.transit, *j)
 }

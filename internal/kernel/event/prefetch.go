@@ -9,13 +9,21 @@ import "unsafe"
 //go:noescape
 func prefetch(offsets unsafe.Pointer, stride, n int, base unsafe.Pointer, reach int)
 
+const line = 64 // bytes of the cache
+
+// ExpectStates tells the queue how many words the receivers' states usually have.
+func (q *Queue) ExpectStates(words int) { q.stateReach = max(8*words-1, 0) }
+
 // reach is the offset of a slot's last byte, or of its second cache line if it has more.
-func (p *Pool) reach() int { return min(8*p.Stride-1, 64) }
+func (p *Pool) reach() int { return min(8*p.Stride-1, line) }
 
 // prefetch starts loading the events of some entries, and the states of their receivers.
 func (q *Queue) prefetch(entries []Entry) {
 	prefetch(unsafe.Pointer(&entries[0].Slot), EntryBytes, len(entries), q.pool.base, q.pool.reach())
-	prefetch(unsafe.Pointer(&entries[0].Place), EntryBytes, len(entries), q.states, 31)
+	places := unsafe.Pointer(&entries[0].Place)
+	if prefetch(places, EntryBytes, len(entries), q.states, min(q.stateReach, line)); q.stateReach > line {
+		prefetch(places, EntryBytes, len(entries), q.states, min(q.stateReach, 2*line))
+	}
 }
 
 // Prefetch starts loading the next n slots that will be taken, if the pool is too large for them still to be cached.

@@ -46,13 +46,14 @@ type Queue struct {
 	overflowed int
 	late       arena.List[Entry] // a binary heap
 
-	pool    *Pool
-	states  unsafe.Pointer // what Entry.Place is an offset from
-	year    year
-	scratch arena.Array[Entry]
-	counts  arena.Array[uint32] // of sortBucket
-	starts  arena.Array[uint32] // of radixSort
-	loose   looseness
+	pool       *Pool
+	states     unsafe.Pointer // what Entry.Place is an offset from
+	stateReach int            // the offset of a state's last byte
+	year       year
+	scratch    arena.Array[Entry]
+	counts     arena.Array[uint32] // of sortBucket
+	starts     arena.Array[uint32] // of radixSort
+	loose      looseness
 }
 
 // Init readies the queue for events in pool, whose receivers' states lie at states.

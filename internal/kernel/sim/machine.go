@@ -190,6 +190,11 @@ func (m *Machine) furnish() {
 	m.cancelled = 0
 	m.layOut()
 	m.Queue.Init(&m.Pool, m.states)
+	words := 0
+	for _, k := range m.Model.Kinds {
+		words += int(k.Count) * (HeaderWords + k.State.Words)
+	}
+	m.Queue.ExpectStates(words / max(int(m.Model.Entities), 1))
 }
 
 // layOut gives each of this machine's entities a place, in the order of their ids.

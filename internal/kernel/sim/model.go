@@ -91,14 +91,19 @@ func (m *Model) linksOf(entity uint32) []uint32 {
 
 func (m *Model) linked(from, to uint32) bool {
 	links := m.linksOf(from)
-	for len(links) > 8 {
+	if len(links) == 0 {
+		return false
+	}
+	for len(links) > 4 {
 		if half := len(links) / 2; links[half] <= to {
 			links = links[half:]
 		} else {
 			links = links[:half]
 		}
 	}
-	return slices.Contains(links, to)
+	// Which of them it is cannot be predicted, so this has no branch.
+	last := len(links) - 1
+	return min(links[0]^to, links[last/2]^to, links[(last+1)/2]^to, links[last]^to) == 0
 }
 
 // KindOf returns an entity's kind.
