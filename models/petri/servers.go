@@ -2,11 +2,16 @@ package petri
 
 import "math"
 
-// status is the state of one rule.
+// status is the state of one rule. The compiler keeps a struct in registers only if it has at most four fields.
 type status struct {
-	Busy     int64   // servers at work
-	Due      int64   // those of them that can fire at this instant
-	Fired    int64   // how often it has
+	Busy  int64 // servers at work
+	Due   int64 // those of them that can fire at this instant
+	Fired int64 // how often it has
+	listing
+}
+
+// listing says where a rule is among its region's clocks and ready rules.
+type listing struct {
 	Newest   clockID // heads the chain of its running clocks
 	Position int32   // in state.Ready, while Due is not 0
 }

@@ -89,6 +89,9 @@ func (m *Machine) Catch(value any) {
 		panic(value)
 	}
 	fault := &Fault{Entity: int(m.Entity), Name: m.Model.Describe(m.Entity), Time: m.Now, Stack: stack}
+	if o, ok := value.(outOfRange); ok {
+		value = o.failure()
+	}
 	if f, ok := value.(failure); ok {
 		fault.Message = f.message
 		if strings.Contains(stack, "\t"+sourceRoot+"models/") { // the user wrote its input, and none of its code

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"fmt"
 	"math/bits"
 	"unsafe"
 
@@ -58,15 +59,11 @@ func (s *store) unwrap(span *layout.Span, size uintptr, to []byte) {
 	copy(to[copy(to, ring[int(span.Head)*int(size):]):], ring)
 }
 
-// overwrite returns the address of an element that is about to change, after logging what it held.
-func (m *Machine) overwrite(span *layout.Span, i int, size uintptr) unsafe.Pointer {
-	p := m.store.element(span, i, size)
-	if m.Logging {
-		offset := uintptr(p) - uintptr(m.store.words.Base())
-		old := m.store.words.Items[offset/8 : (offset+size+7)/8]
-		copy(m.log(opWrite, uint32(offset/8), len(old)), old)
-	}
-	return p
+// overwrite logs what an element holds before it changes.
+func (m *Machine) overwrite(element unsafe.Pointer, size uintptr) {
+	offset := uintptr(element) - uintptr(m.store.words.Base())
+	old := m.store.words.Items[offset/8 : (offset+size+7)/8]
+	copy(m.log(opWrite, uint32(offset/8), len(old)), old)
 }
 
 // resize moves a container to a new block with room for n elements, a power of two.
@@ -118,32 +115,40 @@ func (v *Vector[T]) size() uintptr {
 	return unsafe.Sizeof(item)
 }
 
-func (v *Vector[T]) check(m *Machine, i int) {
-	if uint(i) >= uint(v.span.Len) {
-		m.outOfRange(i, v.Len())
-	}
+// outOfRange is the panic value of a bad index. A call of Failf in its place would keep At from being inlined.
+type outOfRange struct {
+	index  int
+	length uint32
 }
 
-func (m *Machine) outOfRange(i, length int) {
-	if length == 0 {
-		m.Failf("the container is empty: check Len first")
+func (o outOfRange) failure() failure {
+	if o.length == 0 {
+		return failure{"the container is empty: check Len first"}
 	}
-	m.Failf("index %d is out of range for a container of length %d", i, length)
+	return failure{fmt.Sprintf("index %d is out of range for a container of length %d", o.index, o.length)}
 }
 
 // Len counts the elements.
 func (v *Vector[T]) Len() int { return int(v.span.Len) }
 
 // At returns element i.
-func (v *Vector[T]) At(m *Machine, i int) T {
-	v.check(m, i)
-	return *(*T)(m.store.element(&v.span, i, v.size()))
+func (v *Vector[T]) At(m *Machine, i int) (item T) {
+	if uint(i) >= uint(v.span.Len) {
+		panic(outOfRange{i, v.span.Len})
+	}
+	return *(*T)(m.store.element(&v.span, i, unsafe.Sizeof(item)))
 }
 
 // Set replaces element i.
 func (v *Vector[T]) Set(m *Machine, i int, item T) {
-	v.check(m, i)
-	*(*T)(m.overwrite(&v.span, i, v.size())) = item
+	if uint(i) >= uint(v.span.Len) {
+		panic(outOfRange{i, v.span.Len})
+	}
+	element := m.store.element(&v.span, i, unsafe.Sizeof(item))
+	if m.Logging {
+		m.overwrite(element, unsafe.Sizeof(item))
+	}
+	*(*T)(element) = item
 }
 
 func (v *Vector[T]) makeRoom(m *Machine) {
@@ -168,7 +173,7 @@ func (v *Vector[T]) PushFront(m *Machine, item T) {
 
 // PopBack removes and returns the last element.
 func (v *Vector[T]) PopBack(m *Machine) T {
-	item := v.At(m, v.Len()-1)
+	item := v.At(m, int(v.span.Len)-1)
 	v.span.Len--
 	return item
 }
