@@ -66,6 +66,21 @@ const (
 	alerting  action = false // if its degree has changed
 )
 
+// reviewAmongCrowds reviews the readers that some changes may affect, in a region with a crowded place.
+func (x *step) reviewAmongCrowds(changes []change) {
+	crowded := false
+	for i := range changes {
+		// What a later change affects takes its turn at an earlier crowded place, which alone would pass it over.
+		if crowded {
+			x.visit(&changes[i], alerting)
+		}
+		crowded = crowded || changes[i].crowd != nil
+	}
+	for i := range changes {
+		x.visit(&changes[i], reviewing)
+	}
+}
+
 // visit acts on the readers that a change may affect, in their order.
 func (x *step) visit(ch *change, do action) {
 	if ch.crowd != nil {

@@ -70,14 +70,20 @@ func (s *simulation) start(c *engine.Context, st *state) {
 		st.Status.Append(c, status{})
 		x.review(r)
 	}
-	x.settle()
+	x.settle(0)
 }
 
 func (s *simulation) handle(c *engine.Context, st *state, m message) {
 	x := step{s, c, st, s.regions[c.Index()]}
 	switch m.What {
 	case served:
-		x.finish(x.region.rules[m.Index], 0)
+		r := x.region.rules[m.Index]
+		if st.Ready.Len() == 0 && !st.Settling { // there is nothing to choose from
+			x.fireOrFail(r)
+			x.settle(1)
+			return
+		}
+		x.finish(r, 0)
 	case alarm:
 		x.wake()
 	case arrive:
@@ -85,26 +91,31 @@ func (s *simulation) handle(c *engine.Context, st *state, m message) {
 	case settle:
 		st.Settling = false
 	}
-	x.settle()
+	x.settle(0)
 }
 
 // firingsPerEvent keeps a long run of immediate firings from becoming one event that cannot be committed in parts.
 const firingsPerEvent = 64
 
-// settle fires what is ready, until nothing is.
-func (x *step) settle() {
-	for n := 0; x.s.Ready.Len() > 0 && !x.s.Settling; n++ {
-		if n == firingsPerEvent {
+// settle fires what is ready, until nothing is. The event has had so many firings already.
+func (x *step) settle(firings int) {
+	for ; x.s.Ready.Len() > 0 && !x.s.Settling; firings++ {
+		if firings == firingsPerEvent {
 			x.s.Settling = true
 			x.kind.Send(x.c, x.c.Index(), 0, message{What: settle})
 			break
 		}
-		r := x.choose()
-		if x.fire(r); x.s.Burst > x.maxBurst {
-			x.stuck(r)
-		}
+		x.fireOrFail(x.choose())
 	}
-	x.setAlarm()
+	if x.s.Clocks.All.Len() > 0 { // many regions never have a clock
+		x.setAlarm()
+	}
+}
+
+func (x *step) fireOrFail(r *rule) {
+	if x.fire(r); x.s.Burst > x.maxBurst {
+		x.stuck(r)
+	}
 }
 
 // choose picks by weight among the ready rules that none outranks. If all their weights are 0, they count as equal.
@@ -146,13 +157,14 @@ func (x *step) fire(r *rule) {
 		x.c.Work(x.params.Work)
 		x.record(x.c, r)
 	}
-	if !x.params.SendAhead {
+	if len(r.exports) > 0 && !x.params.SendAhead {
 		x.export(r, 0)
 	}
 	x.retire(r)
 	x.alert(r)
-	x.apply(r.changes)
-	x.review(r)
+	if x.apply(r.changes); !r.readsChange {
+		x.review(r)
+	}
 }
 
 func (x *step) export(r *rule, delay float64) {
@@ -164,7 +176,6 @@ func (x *step) export(r *rule, delay float64) {
 // apply changes the marking in one step, and only then lets the transitions see it. They draw their delays
 // in a set order: by the first of the changes that they read, and then as in the net.
 func (x *step) apply(changes []change) {
-	crowded := false
 	for i := range changes {
 		ch := &changes[i]
 		tokens := x.s.Tokens.At(x.c, ch.slot) + ch.tokens
@@ -173,15 +184,14 @@ func (x *step) apply(changes []change) {
 		}
 		x.s.Tokens.Set(x.c, ch.slot, tokens)
 	}
-	for i := range changes {
-		// What a later change affects takes its turn at an earlier crowded place, which alone would pass it over.
-		if crowded {
-			x.visit(&changes[i], alerting)
-		}
-		crowded = crowded || changes[i].crowd != nil
+	if x.region.watches > 0 {
+		x.reviewAmongCrowds(changes)
+		return
 	}
 	for i := range changes {
-		x.visit(&changes[i], reviewing)
+		for _, r := range changes[i].readers {
+			x.review(r)
+		}
 	}
 }
 

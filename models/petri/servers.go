@@ -22,12 +22,16 @@ const maxClocks = 10_000_000
 // degree returns how many of a rule's servers the marking keeps busy.
 func (x *step) degree(r *rule) int64 {
 	degree := int64(math.MaxInt64)
-	for _, g := range r.guards {
+	for i := range r.guards {
+		g := &r.guards[i]
 		tokens := x.s.Tokens.At(x.c, g.slot)
-		if tokens < g.least || tokens > g.most {
+		switch {
+		case tokens < g.least || tokens > g.most:
 			return 0
-		}
-		if r.infinite && g.least > 0 {
+		case !r.infinite:
+		case g.least == 1: // spares a division
+			degree = min(degree, tokens)
+		case g.least > 1:
 			degree = min(degree, tokens/g.least)
 		}
 	}
@@ -134,7 +138,11 @@ func (x *step) finish(r *rule, id clockID) {
 // retire takes out the server of a firing.
 func (x *step) retire(r *rule) {
 	st := x.s.Status.At(x.c, int(r.index))
-	x.setDue(r, &st, st.Due-1)
+	if st.Due > 0 {
+		x.setDue(r, &st, st.Due-1)
+	} else {
+		st.Position = 0 // it had no rival, and so was never listed as ready
+	}
 	if st.Busy--; r.pooled {
 		st.Busy = 0 // they all had the one clock
 	}

@@ -18,13 +18,14 @@ type region struct {
 // rule is a transition in the terms of its region.
 type rule struct {
 	*transition
-	index      int32   // within the region
-	persistent bool    // nothing but its own firing disables it
-	pooled     bool    // one clock stands for all its servers, since exponential delays have no memory
-	guards     []guard // those on crowded places come last, from the least crowded to the most
-	watched    []guard // those last ones
-	changes    []change
-	exports    []export
+	index       int32   // within the region
+	persistent  bool    // nothing but its own firing disables it
+	pooled      bool    // one clock stands for all its servers, since exponential delays have no memory
+	readsChange bool    // it reads a place that its firing changes, and so is reviewed with that place's readers
+	guards      []guard // those on crowded places come last, from the least crowded to the most
+	watched     []guard // those last ones
+	changes     []change
+	exports     []export
 
 	levels         []levelChange
 	firings, total engine.Counter // since the warm-up, and ever
@@ -156,7 +157,7 @@ func layOut(n *net, rules []*rule, readers [][]int, owners []int, crowdAbove int
 			}
 			to := owners[readers[a.place][0]]
 			if to == owners[i] {
-				r.changes = append(r.changes, ch)
+				r.changes, r.readsChange = append(r.changes, ch), r.readsChange || n.reads(a)
 				continue
 			}
 			there := regions[to]
