@@ -1,6 +1,9 @@
 package event
 
-import "unsafe"
+import (
+	"math"
+	"unsafe"
+)
 
 // prefetch starts loading memory into the cache: for each of n offsets, which are uint32 counts of words and lie
 // `stride` bytes apart, the lines at that offset from base and `reach` bytes further.
@@ -16,6 +19,20 @@ func (q *Queue) ExpectStates(words int) { q.stateReach = max(8*words-1, 0) }
 
 // reach is the offset of a slot's last byte, or of its second cache line if it has more.
 func (p *Pool) reach() int { return min(8*p.Stride-1, line) }
+
+// stretch is how many entries are prefetched at a time. Two stretches fit the first-level cache.
+const stretch = 32
+
+// prefetchAhead prefetches the run from an index on, to two stretches past its next entry.
+func (q *Queue) prefetchAhead(from int) {
+	to := q.next + 2*stretch
+	if q.refetch = q.next + stretch; to >= q.end {
+		to, q.refetch = q.end, math.MaxInt
+	}
+	if from < to {
+		q.prefetch(q.run.Items[from:to])
+	}
+}
 
 // prefetch starts loading the events of some entries, and the states of their receivers.
 func (q *Queue) prefetch(entries []Entry) {

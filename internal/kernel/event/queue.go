@@ -29,6 +29,7 @@ type Queue struct {
 	run      arena.Array[Entry] // the open bucket, sorted or loose, from next up to a sentinel at end
 	next     int
 	end      int
+	refetch  int     // where to prefetch more of a long run
 	lateTime float64 // the first time in late, or +Inf
 
 	origin  float64 // an event at time t belongs to bucket (t-origin)*scale
@@ -109,7 +110,7 @@ func (q *Queue) Push(e Entry) {
 // TryPop is the common case of PopLoosely, small enough to be inlined. When it fails, call that.
 func (q *Queue) TryPop() (Entry, bool) {
 	e := q.run.Items[q.next]
-	if e.Time < q.lateTime {
+	if e.Time < q.lateTime && q.next < q.refetch {
 		q.next++
 		return e, true
 	}
@@ -128,6 +129,9 @@ func (q *Queue) pop(loosely bool) Entry {
 	}
 	if q.next == q.end && q.late.Len == 0 && !q.openBucket() {
 		return Entry{Time: math.Inf(1)}
+	}
+	if q.next >= q.refetch {
+		q.prefetchAhead(q.next + stretch)
 	}
 	if q.loose.open {
 		q.reviewRun(loosely)
@@ -223,12 +227,12 @@ func (q *Queue) openBucket() bool {
 	q.year.pops += n
 	q.year.opened = q.run.Items[0].Time
 	q.closeRun(n)
-	q.prefetch(q.run.Items[:n])
+	q.prefetchAhead(0)
 	return true
 }
 
 func (q *Queue) closeRun(n int) {
-	q.next, q.end = 0, n
+	q.next, q.end, q.refetch = 0, n, math.MaxInt
 	q.run.Items[n] = Entry{Time: math.Inf(1)}
 }
 

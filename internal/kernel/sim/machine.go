@@ -279,9 +279,11 @@ func (m *Machine) Begin(slot event.Slot, e *event.Event, h *Header) {
 	m.Now, m.Entity, m.depth, m.Head = e.Time, e.Entity, e.Depth, h
 	m.Slot, m.Local, m.Remote = slot, 0, 0
 	m.Activity.Time, m.Activity.Entity = e.Time, e.Entity
-	if h.Time != e.Time {
-		h.Time, h.Sends = e.Time, 0
+	sends := h.Sends
+	if math.Float64bits(h.Time) != math.Float64bits(e.Time) { // in this form it needs no branch
+		sends = 0
 	}
+	h.Time, h.Sends = e.Time, sends
 }
 
 // Execute runs an event's handler, which may panic: see Catch. Pointers to events do not survive it.
