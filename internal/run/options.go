@@ -54,7 +54,7 @@ type Options struct {
 	// Slope is ETA's seconds of delay per unit of virtual time. At 0, AutoSlope chooses.
 	Slope     float64 `flag:"-"`
 	Cancel    string  `oneof:"aggressive,lazy" help:"cancellation"`
-	SaveEvery int     `min:"0" max:"1000" help:"save an entity's state at every so many of its events, and coast forward after a rollback"`
+	SaveEvery int     `min:"0" max:"1000" help:"save an entity's state at every so many of its events, and coast forward after a rollback (default 1, or by measured cost for states of 1 KiB or more)"`
 	Quantum   int     `min:"0" max:"1000000" help:"events between exchanges with the other LPs (default self-sizing)"`
 	Partition string  "help:\"take each entity's LP from this `file`, as analyze writes it (default the model's partition)\""
 	protocol.Settings
@@ -67,7 +67,7 @@ type Options struct {
 	Pprof       string "help:\"write a CPU profile of each LP into this `directory`\""
 
 	Backend string `oneof:"shm,testbed,goroutines" help:"pinned processes, a simulated multiprocessor, or goroutines for the race detector"`
-	Costs   string "help:\"the testbed's cost `profile`: server, cluster1995 or unit, then any changes, as in server,latency=2us or machines=4,infiniband\""
+	Costs   string "help:\"the testbed's cost `profile`: server, cluster1995 or unit, then any changes, as in server,latency=2us, measured or machines=4,infiniband\""
 	Chaos   uint64 "help:\"on the testbed, upset the timing at random from this `seed` and audit the engine throughout\""
 
 	// Warn is told of notes and warnings as they arise. It may be nil.
@@ -80,7 +80,7 @@ type Options struct {
 
 // Flags adds the flags of the options. After parsing, call the function returned.
 func Flags(flags *pflag.FlagSet, o *Options) (parsed func() error, err error) {
-	*o = Options{Protocol: protocol.Names()[0], Seed: 1, Cancel: "aggressive", SaveEvery: 1, Reducer: "auto", Bind: "core", Placement: "compact", Backend: "shm"}
+	*o = Options{Protocol: protocol.Names()[0], Seed: 1, Cancel: "aggressive", Reducer: "auto", Bind: "core", Placement: "compact", Backend: "shm"}
 	o.filesDir = os.Getenv(FilesVariable)
 	flags.StringVar(&o.Protocol, "protocol", o.Protocol, strings.Join(protocol.Names(), ", "))
 	slope := flags.String("slope", "auto", "auto, or `seconds` of delay per unit of virtual time")

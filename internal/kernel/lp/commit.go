@@ -4,9 +4,9 @@ import "github.com/twrun/twrun/reduce"
 
 // commit collects the fossils: the records at the old end of the history whose events are before GVT.
 func (l *LP) commit() {
-	m, tail, keep := l.m, l.m.Journal.Tail, l.saving.on
+	m, tail := l.m, l.m.Journal.Tail
 	for more := true; more; {
-		rest := m.Collect(&l.view.GVT, keep, l.unsettled[:], &l.final)
+		rest := m.Collect(&l.view.GVT, l.unsettled[:], &l.final)
 		for _, index := range rest {
 			r := m.Journal.At(int(index))
 			if r.HasEntries() {
@@ -17,7 +17,7 @@ func (l *LP) commit() {
 				l.forget(slot)
 				slot = next
 			}
-			if keep {
+			if r.Kept() {
 				l.saving.committed(m, r)
 			}
 		}

@@ -83,7 +83,7 @@ func (l *LP) run(until uint64, horizon float64) (reached bool) {
 			continue
 		}
 		route := m.Route(e)
-		if l.special || entry.Time <= h.Time || !journal.Fits(route.Words()) {
+		if route.Words() > l.plainWords || entry.Time <= h.Time || !journal.Fits(route.Words()) {
 			l.prepare(entry)
 		} else if l.record = journal.Open(entry.Slot, entry.Time, h, route.Words()); route.Words() > sim.SmallWords {
 			journal.SaveRest(l.record, h, route.Words())
@@ -134,12 +134,16 @@ func (l *LP) prepare(entry event.Entry) {
 		l.gatherCandidates(&e.Key)
 	}
 	kind := l.m.Route(e).Kind
-	if l.saving.skip(kind, entry) {
-		l.Unsaved++
-		l.record = l.m.SaveLight(entry.Slot, h)
-		return
+	if l.saving.periodic(kind) {
+		l.savePeriodically(kind, entry, h)
+	} else {
+		l.save(kind, entry.Slot, h)
 	}
-	l.record = l.m.Save(entry.Slot, h, words)
+}
+
+// save opens an event's record with its receiver's whole state.
+func (l *LP) save(kind *sim.Kind, slot event.Slot, h *sim.Header) {
+	l.record = l.m.Save(slot, h, sim.HeaderWords+kind.State.Words)
 	if kind.SaveSeconds > 0 {
 		l.m.Work(time.Duration(kind.SaveSeconds * 1e9))
 	}

@@ -53,7 +53,7 @@ type Settings struct {
 	Senders      int   // the most LPs that send to any one
 	Buffers      int64 // bytes of an LP's rings
 	Lazy         bool  // cancellation
-	SaveEvery    int   // save an entity's state at every so many of its events; 0 is 1
+	SaveEvery    int   // save an entity's state at every so many of its events; at 0 the LP chooses
 	Traced       bool
 	// Quantum fixes the events between exchanges. At 0 the LP sizes it, by what an exchange costs.
 	Quantum         int
@@ -92,10 +92,11 @@ type LP struct {
 	view     protocol.View
 	isv      reduce.ISV
 
-	record  int  // the journal index of the event in hand
-	special bool // events take the slow path: see prepare and conclude
-	doomed  event.Slot
-	next    event.Key // of the first pending event
+	record     int  // the journal index of the event in hand
+	special    bool // events take the slow path: see prepare and conclude
+	plainWords int  // the largest entity whose events need no prepare
+	doomed     event.Slot
+	next       event.Key // of the first pending event
 
 	mail      mail
 	lazy      lazy
@@ -138,7 +139,7 @@ func New(c Config) *LP {
 		l.SaveEvery = 1
 	}
 	l.view.MemoryLimit = c.Machine.Memory
-	l.special = l.Lazy || l.SaveEvery > 1 || l.Traced || l.host.SkipsSaves || len(l.host.Caused) > 0
+	l.special = l.Lazy || l.Traced || len(l.host.Caused) > 0
 	for _, k := range c.Machine.Model.Kinds {
 		l.special = l.special || k.SaveSeconds > 0
 		l.mostWords = max(l.mostWords, sim.HeaderWords+k.State.Words)
@@ -148,7 +149,9 @@ func New(c Config) *LP {
 	l.mail.init(l.LPs, cmp.Or(l.Local, l.LPs)+1, l.m.Pool.Stride)
 	l.lazy.init()
 	l.risk = risk{held: arena.MakeList[event.Keyed](16), least: event.Never, firstCause: event.Never}
-	l.saving.init(l.m, l.SaveEvery, l.host.SkipsSaves)
+	if l.plainWords = l.saving.init(l.m, l.SaveEvery, l.host.SkipsSaves); l.special {
+		l.plainWords = 0
+	}
 	l.reevaluation.present = make([]uint64, 0, l.mostWords)
 	l.pace.init(l)
 	return l

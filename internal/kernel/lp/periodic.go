@@ -1,6 +1,8 @@
 package lp
 
 import (
+	"math"
+
 	"github.com/twrun/twrun/internal/kernel/arena"
 	"github.com/twrun/twrun/internal/kernel/event"
 	"github.com/twrun/twrun/internal/kernel/sim"
@@ -15,14 +17,12 @@ import (
 //
 // Events that the protocol holds to be certain go unsaved for longer, but not for ever: a stop or a cut undoes even those.
 type periodicSaving struct {
-	on      bool
-	every   int
-	longest int // as every, for events before the time that is certain
-	certain float64
-	base    arena.Array[uint64] // laid out like the states themselves
-	trails  arena.Array[trail]  // by place, divided by the least size of an entity
-	stale   arena.List[uint32]  // the places of entities whose fixed state is yet to be rebuilt
-	path    arena.List[event.Slot]
+	intervals []interval // by kind
+	certain   float64
+	base      arena.Array[uint64] // laid out like the states themselves
+	trails    arena.Array[trail]  // by place, divided by the least size of an entity
+	stale     arena.List[uint32]  // the places of entities whose fixed state is yet to be rebuilt
+	path      arena.List[event.Slot]
 }
 
 type trail struct {
@@ -32,36 +32,49 @@ type trail struct {
 	stale       bool
 }
 
-func (c *periodicSaving) init(m *sim.Machine, every int, skipsCertain bool) {
-	const mostUnsaved = 32
-	if c.every, c.longest = every, every; skipsCertain { // the trails may take an eighth of the memory
-		c.longest = max(every, int(min(m.Memory/8/int64(max(m.Entities(), 1)*m.EventBytes()), mostUnsaved)))
+// init returns a size in words up to which all entities are saved at every event.
+func (c *periodicSaving) init(m *sim.Machine, every int, skipsCertain bool) (plainWords int) {
+	c.intervals, plainWords = make([]interval, len(m.Model.Kinds)), math.MaxInt
+	for i, k := range m.Model.Kinds {
+		if c.intervals[i] = newInterval(m, k, every, skipsCertain); c.periodic(k) {
+			plainWords = min(plainWords, sim.HeaderWords+k.State.Words-1)
+		}
 	}
-	if c.on = c.longest > 1; c.on {
+	if plainWords < math.MaxInt {
 		c.base, c.trails = arena.Make[uint64](m.StateWords()), arena.Make[trail](m.StateWords()/sim.HeaderWords+1)
 		c.stale, c.path = arena.MakeList[uint32](64), arena.MakeList[event.Slot](64)
 	}
+	return plainWords
+}
+
+// periodic reports whether a kind's events may ever go unsaved.
+func (c *periodicSaving) periodic(kind *sim.Kind) bool {
+	in := &c.intervals[kind.Index]
+	return max(in.every, in.whenCertain, in.most) > 1
 }
 
 func (c *periodicSaving) trail(place uint32) *trail {
 	return &c.trails.Items[int(place)/sim.HeaderWords]
 }
 
-// skip reports whether an entity's next event may go without saving its state.
-func (c *periodicSaving) skip(kind *sim.Kind, entry event.Entry) bool {
-	if !c.on || kind.State.Handles {
-		return false
+// savePeriodically opens an event's record, with its receiver's state only if that is due to be saved.
+func (l *LP) savePeriodically(kind *sim.Kind, entry event.Entry, h *sim.Header) {
+	t, in := l.saving.trail(entry.Place), &l.saving.intervals[kind.Index]
+	every := in.every
+	if entry.Time < l.saving.certain {
+		every = max(every, in.whenCertain)
 	}
-	t, every := c.trail(entry.Place), c.every
-	if entry.Time < c.certain {
-		every = c.longest
-	}
-	if t.kind = uint8(kind.Index); t.run == 0 || int(t.run) >= every {
+	if t.kind = uint8(kind.Index); t.run > 0 && int(t.run) < every {
+		t.run++
+		l.Unsaved++
+		l.record = l.m.SaveLight(entry.Slot, h)
+	} else {
 		t.run = 1
-		return false
+		began := in.begin(l.clock)
+		l.save(kind, entry.Slot, h)
+		in.saved(l.clock, began)
 	}
-	t.run++
-	return true
+	l.m.Journal.At(l.record).Keep()
 }
 
 // undone notes that a record has been restored. Unless it held the state, the entity is stale.
@@ -73,13 +86,9 @@ func (c *periodicSaving) undone(place uint32, r *sim.Record) {
 	t.run, t.stale = 0, r.Light()
 }
 
-// committed takes over the event of a committed record.
+// committed takes over the event of a committed record that is Kept.
 func (c *periodicSaving) committed(m *sim.Machine, r *sim.Record) {
 	e := m.Pool.At(r.Slot)
-	if m.Route(e).Kind.State.Handles {
-		m.Pool.Free(r.Slot)
-		return
-	}
 	place := m.Place(e)
 	t := c.trail(place)
 	if r.Light() {
@@ -103,8 +112,10 @@ func (t *trail) clear(m *sim.Machine) {
 // forget frees every trail, when nothing is left to roll back.
 func (c *periodicSaving) forget(m *sim.Machine) {
 	for i := range c.trails.Items {
-		c.trails.Items[i].clear(m)
-		c.trails.Items[i].run = 0
+		if t := &c.trails.Items[i]; t.first != 0 || t.run != 0 { // a write to the others would cost their pages
+			t.clear(m)
+			t.run = 0
+		}
 	}
 }
 
@@ -122,19 +133,22 @@ func (l *LP) coastForward() {
 		for ; r != nil && r.Light(); r = m.Journal.Latest(r.Saved()) {
 			c.path.Push(r.Slot)
 		}
-		coasted := l.Coasted
+		coasted, in, first := l.Coasted, &c.intervals[t.kind], t.first
 		if r != nil {
 			copy(h.Raw(words), r.Saved().Raw(words))
 			c.path.Push(r.Slot)
+			first = 0
 		} else {
 			copy(h.Raw(words), c.base.Items[place:])
-			for slot := t.first; slot != 0; slot = m.Pool.At(slot).Next {
-				l.coast(slot, h)
-			}
+		}
+		began := in.begin(l.clock)
+		for slot := first; slot != 0; slot = m.Pool.At(slot).Next {
+			l.coast(slot, h)
 		}
 		for c.path.Len > 0 {
 			l.coast(c.path.Pop(), h)
 		}
+		in.coasted(l.clock, began)
 		*h, t.stale, t.run = header, false, uint32(l.Coasted-coasted)
 	}
 }

@@ -73,7 +73,7 @@ func (l *LP) undo(h *sim.Header) {
 		slot = next
 	}
 	m.Requeue(r.Slot)
-	if l.saving.on {
+	if r.Kept() {
 		l.saving.undone(m.Place(m.Pool.At(r.Slot)), r)
 	}
 	r.Slot = 0

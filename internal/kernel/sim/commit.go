@@ -31,17 +31,13 @@ func (r *Route) HashMessage(h uint64, e *event.Event) uint64 {
 func (m *Machine) Hash(e *event.Event) uint64 { return m.Route(e).HashMessage(HashKey(e), e) }
 
 // Collect takes the records whose events are before gvt off the old end of the journal, and frees those events
-// unless told to keep them. It lists in `rest` the journal indices of the records that need more: those with
-// entries or messages to other LPs, or with keep all. It stops early when that is full.
+// unless they are Kept. It lists in `rest` the journal indices of the records that need more: the Kept ones, and those
+// with entries or messages to other LPs. It stops early when that is full.
 //
 // The loop makes no call, and has no branch on which records those are, which could not be predicted.
-func (m *Machine) Collect(gvt *event.Key, keep bool, rest []int32, sum *Committed) []int32 {
+func (m *Machine) Collect(gvt *event.Key, rest []int32, sum *Committed) []int32 {
 	j, n := &m.Journal, 0
 	tail, done := j.Tail, *sum
-	var always uint32
-	if keep {
-		always = 1
-	}
 	for tail < j.Top && n < len(rest) {
 		r := j.At(tail)
 		if r.Slot != 0 {
@@ -52,11 +48,11 @@ func (m *Machine) Collect(gvt *event.Key, keep bool, rest []int32, sum *Committe
 			if r.Time > done.Latest {
 				done.Latest = r.Time
 			}
-			if !keep {
+			if !r.Kept() {
 				m.Pool.Free(r.Slot)
 			}
 			rest[n] = int32(tail)
-			n += int((uint64(uint32(r.Remote)|r.Size&hasEntries|always) + 1<<32 - 1) >> 32)
+			n += int((uint64(uint32(r.Remote)|r.Size&(hasEntries|kept)) + 1<<32 - 1) >> 32)
 		}
 		tail += r.Words()
 	}

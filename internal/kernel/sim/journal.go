@@ -25,13 +25,20 @@ const RecordWords = int(unsafe.Sizeof(Record{}) / 8)
 const (
 	hasEntries = 1 << 31
 	light      = 1 << 30
+	kept       = 1 << 29
 )
 
 // Words returns the record's whole size.
-func (r *Record) Words() int { return int(r.Size & (light - 1)) }
+func (r *Record) Words() int { return int(r.Size & (kept - 1)) }
 
 // Light reports whether only the header was saved.
 func (r *Record) Light() bool { return r.Size&light != 0 }
+
+// Keep has the record's event outlast its committing, so that it can be replayed. Whoever commits it must free it.
+func (r *Record) Keep() { r.Size |= kept }
+
+// Kept reports whether Keep was called.
+func (r *Record) Kept() bool { return r.Size&kept != 0 }
 
 // Saved returns the receiver as it was.
 func (r *Record) Saved() *Header { return (*Header)(unsafe.Add(unsafe.Pointer(r), RecordWords*8)) }
@@ -194,8 +201,10 @@ func (m *Machine) Seal(index int, traced bool) {
 		entries := j.Top - index - r.Words()
 		j.entryRoom = max(j.entryRoom, entries+2)
 		j.words.Items[j.Top] = uint64(entries) // log leaves room for it
-		j.Top++
-		r.Size = r.Size&light | hasEntries | uint32(j.Top-index)
+		if j.Top++; j.Top-index >= kept {
+			panic("one event changed 4 GiB of containers, which is more than can be undone: spread the changes over several events")
+		}
+		r.Size = r.Size&(light|kept) | hasEntries | uint32(j.Top-index)
 	}
 	m.Attention, m.Halting = false, false
 }

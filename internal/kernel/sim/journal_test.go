@@ -24,7 +24,7 @@ func TestOldPositionsNeverWrapIntoTheWindow(t *testing.T) {
 	save(idle)
 	// Each lap stands for a sixteenth of all positions having been written and committed.
 	for lap := range 40 {
-		m.Collect(&event.Never, false, make([]int32, 4), new(Committed))
+		m.Collect(&event.Never, make([]int32, 4), new(Committed))
 		m.MakeRoom(words)
 		j.origin += 1<<28 - 1 - j.origin%(1<<28)
 		j.Top, j.Tail = 2, 2

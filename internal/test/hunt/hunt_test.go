@@ -147,7 +147,7 @@ func randomTrial(seed uint64) trial {
 		options: engine.Options{
 			Backend: "testbed", Chaos: seed, LPs: lps, Protocol: pick(r, "eta", "timewarp"),
 			Reducer: pick(r, "dedicated", "shared"), Cancel: pick(r, "aggressive", "aggressive", "lazy"),
-			SaveEvery: pick(r, 1, 1, 1, 2, 5), Quantum: pick(r, 0, 0, 1, 1, 3, 64), Memory: pick[units.Bytes](r, 0, 0, 256<<10),
+			SaveEvery: pick(r, 0, 0, 1, 2, 5), Quantum: pick(r, 0, 0, 1, 1, 3, 64), Memory: pick[units.Bytes](r, 0, 0, 256<<10),
 			Costs: pick(r, "server", "server", "server,latency=20us", "server,read=3us", "cluster1995", "unit"),
 		},
 	}

@@ -77,6 +77,12 @@ type plain struct {
 	Log [3]uint16
 }
 
+// bulky is one so large that an LP chooses how often to save it.
+type bulky struct {
+	Sum   uint64
+	Table [130]uint64
+}
+
 // rich is a state with every container.
 type rich struct {
 	Sum     uint64
@@ -93,6 +99,7 @@ type rich struct {
 type world struct {
 	plains    *engine.Kind[plain, token]
 	riches    *engine.Kind[rich, token]
+	bulkies   *engine.Kind[bulky, token]
 	morePlain *extras[plain] // nil if the kind has one message type
 	moreRich  *extras[rich]
 	shop      *shop // nil if the rich have no resource, store or alarms
@@ -119,8 +126,12 @@ func pick[T any](r *rand.Rand, choices ...T) T { return choices[r.IntN(len(choic
 func build(b *engine.Builder, p shape) error {
 	r := rand.New(rand.NewPCG(p.Seed, 1))
 	plains := pick(r, p.Entities, p.Entities, 0, r.IntN(p.Entities+1))
+	bulkies := 0
+	if p.Seed%7 < 2 {
+		bulkies = (plains + 1) / 2
+	}
 	w := &world{
-		plains: engine.NewKind[plain, token](b, "plain", plains), riches: engine.NewKind[rich, token](b, "rich", p.Entities-plains),
+		plains: engine.NewKind[plain, token](b, "plain", plains-bulkies), riches: engine.NewKind[rich, token](b, "rich", p.Entities-plains),
 		lookahead: pick(r, 0, 0, 0.25, 1), period: pick(r, 1, 1, 0.7, 3), sources: pick(r, 1, 0.5, 0.1), energy: pick(r, 2, 6, 20),
 		chatter: pick(r, 0, 0.05, 1), work: pick(r, 0, 0, 2*time.Microsecond), haltEvery: pick(r, 0, 0, 0, uint64(p.Events)),
 		count: b.Counter("events"), values: b.Histogram("values"), backlog: b.Level("backlog"),
@@ -131,6 +142,10 @@ func build(b *engine.Builder, p shape) error {
 			func(*engine.Context) float64 { return 0 },
 			func(c *engine.Context) float64 { return math.Pow(10, c.Uniform(-20, 1.5)) },
 		),
+	}
+	if bulkies > 0 { // or its size would shorten every model's quanta
+		w.bulkies = engine.NewKind[bulky, token](b, "bulky", bulkies)
+		w.bulkies.OnStart(func(c *engine.Context, _ *bulky) { w.start(c) })
 	}
 	w.link(b, r, p.Entities)
 	b.Lookahead(w.lookahead)
@@ -174,6 +189,14 @@ func build(b *engine.Builder, p shape) error {
 		w.shop.trade(c, s, t)
 		improvise(c, w, w.riches, &s.Sum, t)
 		w.handle(c, &s.Sum, t, end)
+	}
+	if w.bulkies != nil {
+		w.bulkies.OnEvent(func(c *engine.Context, s *bulky, t token) {
+			cell := &s.Table[(s.Sum+t.Value)%uint64(len(s.Table))]
+			*cell, s.Sum = s.Sum, s.Sum+*cell
+			improvise(c, w, w.bulkies, &s.Sum, t)
+			w.handle(c, &s.Sum, t, end)
+		})
 	}
 	w.plains.OnEvent(onPlain)
 	w.riches.OnEvent(onRich)
@@ -227,7 +250,9 @@ func (w *world) send(c *engine.Context, to int, delay float64, t token) {
 		if !w.morePlain.send(c, to, delay, t) {
 			w.plains.Send(c, to, delay, t)
 		}
-	} else if to -= w.plains.Len(); !w.moreRich.send(c, to, delay, t) {
+	} else if to -= w.plains.Len(); to >= w.riches.Len() {
+		w.bulkies.Send(c, to-w.riches.Len(), delay, t)
+	} else if !w.moreRich.send(c, to, delay, t) {
 		w.riches.Send(c, to, delay, t)
 	}
 }

@@ -1,0 +1,82 @@
+package lp
+
+import (
+	"math"
+
+	"github.com/twrun/twrun/internal/kernel/sim"
+)
+
+// interval is how often the entities of one kind are saved, and chooses that if the user has not.
+//
+// The time spent saving falls as the interval grows, and the time spent coasting forward rises with it. Their sum is
+// least where they are equal, so both are measured, and the interval moves towards that.
+type interval struct {
+	every       int // events
+	whenCertain int // for events before the time that is certain, if that is more
+	most        int // that it may choose; 0 if it does not
+
+	leastSeconds              float64 // that a copy of the state can take, should the clock not show it
+	samples                   int     // since the last choice
+	saveSeconds, coastSeconds float64
+}
+
+const (
+	largeStateBytes    = 1 << 10 // a smaller state is copied sooner than a trail is kept
+	firstInterval      = 8
+	mostUncertain      = 4096
+	mostCertain        = 32
+	intervalSamples    = 16
+	copiesPerSave      = 3 // into the history, along it, and to the base
+	copyBytesPerSecond = 64e9
+)
+
+func newInterval(m *sim.Machine, kind *sim.Kind, every int, skipsCertain bool) interval {
+	if kind.State.Handles {
+		return interval{every: 1}
+	}
+	in := interval{every: max(every, 1)}
+	affordable := m.Memory / 8 / int64(max(m.Entities(), 1)*m.EventBytes()) // the trails may take an eighth of the memory
+	if skipsCertain {
+		in.whenCertain = int(min(affordable, mostCertain))
+	}
+	// The base is a second copy of the states, so there must be room for it.
+	if bytes := 8 * kind.State.Words; every == 0 && bytes >= largeStateBytes && 8*int64(m.StateWords()) <= m.Memory/2 {
+		in.most = int(min(affordable, mostUncertain, int64(4*bytes/m.EventBytes())))
+		in.every, in.leastSeconds = max(min(firstInterval, in.most), 1), float64(bytes)/copyBytesPerSecond
+	}
+	return in
+}
+
+// begin returns the time, if the interval needs it.
+func (in *interval) begin(clock Clock) float64 {
+	if in.most <= 1 {
+		return 0
+	}
+	return clock.Now()
+}
+
+func (in *interval) saved(clock Clock, began float64) {
+	if in.most > 1 {
+		in.saveSeconds += copiesPerSave * max(clock.Now()-began, in.leastSeconds)
+		in.review()
+	}
+}
+
+func (in *interval) coasted(clock Clock, began float64) {
+	if in.most > 1 {
+		in.coastSeconds += clock.Now() - began
+		in.review()
+	}
+}
+
+func (in *interval) review() {
+	if in.samples++; in.samples < intervalSamples {
+		return
+	}
+	factor := 2.0
+	if in.saveSeconds < 4*in.coastSeconds {
+		factor = max(math.Sqrt(in.saveSeconds/in.coastSeconds), 0.5)
+	}
+	in.every = min(max(int(math.Round(factor*float64(in.every))), 1), in.most)
+	in.samples, in.saveSeconds, in.coastSeconds = 0, 0, 0
+}
