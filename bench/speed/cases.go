@@ -141,7 +141,7 @@ func (b *bench) testbed() error {
 		if err != nil {
 			return err
 		}
-		simulated, err := b.run(args, "--backend", "testbed")()
+		simulated, err := b.run(args, "--backend", "testbed", "--costs", "measured")()
 		if err != nil {
 			return err
 		}

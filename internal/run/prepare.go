@@ -148,7 +148,7 @@ func (p *Prepared) survey() (err error) {
 	}
 	p.budget, p.Most = (usable-states)/2, cmp.Or(o.LPs, p.Model.LPs)
 	if o.Backend == "testbed" { // the simulated machine has as many cores as it takes, whatever this one has
-		if p.Testbed.Profile, err = testbed.ParseProfile(o.Costs, p.Model.Profile); err != nil {
+		if err := p.findCosts(); err != nil {
 			return err
 		}
 		machines := max(p.Testbed.Profile.Machines, 1)
@@ -168,6 +168,20 @@ func (p *Prepared) survey() (err error) {
 		return err
 	}
 	return p.spread([]int{1})
+}
+
+// findCosts sets the testbed's profile.
+func (p *Prepared) findCosts() (err error) {
+	profile := &p.Testbed.Profile
+	if *profile, err = testbed.ParseProfile(p.Options.Costs, p.Model.Profile); err != nil || !profile.Measured() {
+		return err
+	}
+	if err := profile.Measure(p.Model, p.Job.Seed, p.limit(1, 0)); err != nil {
+		return err
+	}
+	p.Model.Notes = append(p.Model.Notes, fmt.Sprintf("the measured costs are event=%.0fns,save=%.0fns: give those in place of 'measured' to repeat this run",
+		1e9*profile.Event, 1e9*profile.Save))
+	return nil
 }
 
 // plainlyLarge reports whether a model would take long to move, or should not be in memory twice, and has nothing to

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -81,7 +82,8 @@ func (p *Profile) costs() map[string]*float64 {
 func names[V any](m map[string]V) string { return strings.Join(slices.Sorted(maps.Keys(m)), ", ") }
 
 // ParseProfile reads a profile's name and changes to it, as in "server,latency=2us". Changes alone apply to the
-// model's default, which has the same form and may be empty. A network's name is a change to all the costs of one.
+// model's default, which has the same form and may be empty. A network's name is a change to all the costs of one,
+// and "measured" leaves those of events to Measure.
 func ParseProfile(text, modelDefault string) (Profile, error) {
 	profile := profiles["server"]
 	profile.Network = networks["tcp"]
@@ -93,8 +95,10 @@ func ParseProfile(text, modelDefault string) (Profile, error) {
 				profile = named
 			} else if network, ok := networks[name]; ok {
 				profile.Network = network
+			} else if name == "measured" {
+				profile.Event, profile.Save = math.NaN(), math.NaN()
 			} else if name != "" {
-				return profile, fmt.Errorf("unknown cost profile %q: choose from %s, or for the network from %s", name, names(profiles), names(networks))
+				return profile, fmt.Errorf("unknown cost profile %q: choose from %s, measured, or for the network from %s", name, names(profiles), names(networks))
 			}
 			continue
 		}
