@@ -152,10 +152,10 @@ func (v version) desk(t *testing.T) string {
 	return dir
 }
 
-// run executes a command line of twrun or shop at a desk.
+// run executes a command line of twrun or shop at a desk. A break may keep a model from ever stopping.
 func run(t *testing.T, desk string, status int, line string) []byte {
 	t.Helper()
-	return execute(t, desk, status, strings.Fields("./"+line)...)
+	return execute(t, desk, status, strings.Fields("timeout --foreground 1m ./"+line)...)
 }
 
 // execute returns the standard output of a command, which must end with the status.
