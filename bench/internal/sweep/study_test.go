@@ -20,16 +20,17 @@ func TestWhichSweepsAreTimed(t *testing.T) {
 		request Request
 		timed   bool
 	}{
-		{"--vary seed=1,2", Request{}, false},
-		{"--vary size=1,2 -n 2", Request{Repeat: 1}, false},
-		{"--vary warmup=1,2 --vary seed=1,2", Request{}, false},
-		{"", Request{}, true},
-		{"--vary end=1,2", Request{}, true},
-		{"--vary seed=1,2 --vary cancel=lazy", Request{}, true},
-		{"--vary seed=1,2 -n 2 --weak size=4", Request{}, true},
-		{"--vary size=1,2 --backend testbed", Request{}, true},
-		{"--vary size=1,2", Request{Repeat: 3}, true},
-		{"--vary size=1,2", Request{Baseline: true}, true},
+		{"--vary seed=1,2", Request{Untimed: true}, false},
+		{"--vary size=1,2 -n 2", Request{Untimed: true, Repeat: 1}, false},
+		{"--vary warmup=1,2 --vary seed=1,2", Request{Untimed: true}, false},
+		{"", Request{Untimed: true}, true},
+		{"--vary end=1,2", Request{Untimed: true}, true},
+		{"--vary seed=1,2 --vary cancel=lazy", Request{Untimed: true}, true},
+		{"--vary seed=1,2 -n 2 --weak size=4", Request{Untimed: true}, true},
+		{"--vary size=1,2 --backend testbed", Request{Untimed: true}, true},
+		{"--vary size=1,2", Request{Untimed: true, Repeat: 3}, true},
+		{"--vary size=1,2", Request{Untimed: true, Baseline: true}, true},
+		{"--vary seed=1,2", Request{}, true},
 	} {
 		s := design(t, c.line)
 		c.request.Out = t.TempDir()

@@ -185,12 +185,14 @@ func results(t *testing.T, v version) facts {
 		}
 	}
 	var study struct {
+		Runs    int
 		Results []struct {
 			Name         string
 			Mean, StdDev float64
 		}
 	}
-	check(json.Unmarshal(run(t, desk, 0, "twrun sweep ./shop --precision 1000 --vary seed=1..3 --protocol sequential --out study --json"), &study))
+	check(json.Unmarshal(run(t, desk, 0, "twrun sweep ./shop --precision 1000 --vary seed=1..3 -n 1 --out study --json"), &study))
+	f["shop by sweep runs"] = fact{value: fmt.Sprint(study.Runs)} // the baselines and repeats that give speed-ups
 	for _, r := range study.Results {
 		f["shop by sweep "+r.Name] = fact{value: fmt.Sprintf("%.12g ± %.12g", r.Mean, r.StdDev)}
 	}
