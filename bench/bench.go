@@ -107,12 +107,12 @@ func (f *sweepFlags) bind(flags *pflag.FlagSet) {
 	flags.SortFlags, f.jobs = false, 1
 	flags.StringArrayVar(&f.vary, "vary", nil, "run with each of `FLAG=A,B,...`; 1..10, 0.1..0.9:0.2 and 1..64:x2 are ranges, and \\, a comma in a value")
 	flags.StringArrayVar(&f.weak, "weak", nil, "weak scaling: `FLAG=N` gives the flag N times the number of LPs")
-	flags.IntVar(&f.repeat, "repeat", 0, "run every combination `N` times (default 3, or 1 in a study of results with --jobs or --precision)")
+	flags.IntVar(&f.repeat, "repeat", 0, "run every combination `N` times (default 3, or 1 in a study of results)")
 	flags.StringVar(&f.out, "out", "", "keep the runs and the report in this `directory`")
 	flags.Var(&f.jobs, "jobs", "make N runs at once, each on cores of its own, or with auto as many as fit")
 	flags.StringArrayVar(&f.precision, "precision", nil, "`RESULT=H` adds seeds until the result's 95% interval is its mean ± H, such as 0.05 or 2%")
 	flags.IntVar(&f.maxSeeds, "max-seeds", 1000, "give up on --precision at `N` seeds")
-	flags.BoolVar(&f.baseline, "baseline", false, "measure speed-ups, even in a study of results with --jobs or --precision")
+	flags.BoolVar(&f.baseline, "baseline", false, "measure speed-ups, even in a study of results")
 	flags.BoolVar(&f.noBaseline, "no-baseline", false, "leave out the sequential runs that speed-up is measured against")
 	flags.BoolVar(&f.retry, "retry", false, "when resuming, make the failed runs again")
 	flags.BoolVar(&f.slurm, "slurm", false, "submit the runs to Slurm as job arrays, and wait for them")
@@ -162,9 +162,9 @@ func SweepCommand(runCommand func(model string) ([]string, error)) *cobra.Comman
 		Long: `Run a model with every combination of some flags' values. Write DIR/runs.csv, DIR/report.html
 and more. The same command resumes a sweep that was interrupted.
 
-Each combination is timed, and compared with the sequential engine. If only seeds and the
-model's flags vary, the report begins with the results, and with --jobs or --precision each
-combination runs just once.
+If only seeds and the model's flags vary, the sweep is a study of results: each combination
+runs once, and the report begins with the results. Otherwise, or with -n, --protocol or --json
+but neither --jobs nor --precision, each is timed and compared with the sequential engine.
 
 MODEL is a built-in model, or the path of a program that calls engine.Main. Any flag of
 'twrun run MODEL' can be varied, or given once for all runs. After --, no flag is the sweep's.
@@ -245,7 +245,7 @@ func (f *sweepFlags) claim(cmd *cobra.Command, command []string, design sweep.De
 		return nil, err
 	}
 	request := sweep.Request{Design: design, Precision: precision, Repeat: f.repeat, Baseline: f.baseline, Out: f.out}
-	request.Untimed = f.jobs != 1 || len(f.precision) > 0
+	request.Untimed, request.JSON = f.jobs != 1 || len(f.precision) > 0, f.json
 	spec, err := sweep.NewSpec(cmd.Context(), command, request, func(note string) { fmt.Fprintln(cmd.ErrOrStderr(), "note:", note) })
 	if err == nil && f.slurm {
 		err = spec.CheckSlurm()

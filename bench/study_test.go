@@ -32,7 +32,7 @@ var dice = engine.Define("dice", "A model for tests", diceParams{Name: "throw"},
 
 func TestSweepOfResults(t *testing.T) {
 	d := newDesk(t)
-	const line = "twrun sweep dice --vary mean=-0.5..0.5:0.5 --vary seed=1,2 --spread 0.1 --jobs auto --out out"
+	const line = "twrun sweep dice --vary mean=-0.5..0.5:0.5 --vary seed=1,2 --spread 0.1 --out out"
 	p := d.start(line).ends(0, "[6/6]")
 	d.expect("out/runs.csv", "mean,seed,baseline,results.alone", "-0.5,1,false,1 -0.5,2,false,1 0,1,false,1 0,2,false,1 0.5,1,false,1 0.5,2,false,1")
 	page := d.read("out/report.html")
@@ -93,7 +93,7 @@ func TestSimulatedTimesHoldSideBySide(t *testing.T) {
 
 func TestWhoseFlagIsJobs(t *testing.T) {
 	d := newDesk(t)
-	const line = "twrun sweep scales --protocol sequential --repeat 1 "
+	const line = "twrun sweep scales --protocol sequential "
 	d.start(line+"--vary seed=1 --jobs 7 --out model").ends(0, "The sweep's is --sweep-jobs")
 	d.start(line+"--vary seed=1 --jobs 7 --sweep-jobs 9999 --out both").ends(0, "--jobs is 9999")
 	d.start(line+"--vary jobs=7 --jobs 9999 --out varied").ends(0, "--jobs is 9999")

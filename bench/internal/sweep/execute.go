@@ -50,7 +50,7 @@ func NewSpec(ctx context.Context, command []string, r Request, warn func(string)
 	if err := cmp.Or(s.adoptLaterFlags(ctx), s.refuseCheckpoints(), s.refuseSeriesFile(ctx)); err != nil {
 		return nil, err
 	}
-	s.chooseRuns(r, warn)
+	s.chooseRuns(r)
 	if err := s.checkSize(); err != nil {
 		return nil, err
 	}

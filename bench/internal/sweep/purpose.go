@@ -17,6 +17,7 @@ type Request struct {
 	Repeat    int  // 0 if it was not given
 	Baseline  bool // baselines were asked for by name
 	Untimed   bool // --jobs or --precision says that times are of no interest
+	JSON      bool // a program reads the report, and may expect its speed-ups
 	Out       string
 }
 
@@ -42,20 +43,21 @@ func (s *Spec) OfResults() bool {
 		slices.ContainsFunc(s.Vary, func(a Axis) bool { return a.Flag == "seed" || engine.Lookup(a.Flag) == nil })
 }
 
-// chooseRuns settles the baselines and repeats that a request leaves open. They serve to measure speed, so an untimed
-// sweep of results has none, unless something shows that times are wanted too. Any other has them, as scripts written
-// for the first release may read its speed-ups. A sweep that is resumed keeps those it began with.
-func (s *Spec) chooseRuns(r Request, warn func(string)) {
+// chooseRuns settles the baselines and repeats that a request leaves open. They serve to measure speed, so a sweep of
+// results has none, unless something shows that times are wanted too. A sweep that is resumed keeps those it began with.
+func (s *Spec) chooseRuns(r Request) {
 	repeat := timedRepeats
 	if s.OfResults() && !r.Baseline {
 		if begun, err := openSpec(r.Out); err == nil { // Claim reports a folder that cannot be read
 			s.NoBaseline, repeat = s.NoBaseline || begun.NoBaseline, begun.Repeat
-		} else if r.Untimed && r.Repeat <= 1 && s.Fixed["backend"] != "testbed" {
-			if !s.NoBaseline && (s.Fixed["lps"] != "" || s.Fixed["protocol"] != "") && s.Fixed["protocol"] != protocol.Sequential {
-				warn("no flag of the engine varies, so there are no sequential runs to compare with. For speed-ups, add --baseline")
-			}
+		} else if r.Repeat <= 1 && s.Fixed["backend"] != "testbed" && (r.Untimed || !r.JSON && !s.parallel()) {
 			s.NoBaseline, repeat = true, 1
 		}
 	}
 	s.Repeat = cmp.Or(r.Repeat, repeat)
+}
+
+// parallel reports whether the user has asked for LPs in every run.
+func (s *Spec) parallel() bool {
+	return (s.Fixed["lps"] != "" || s.Fixed["protocol"] != "") && s.Fixed["protocol"] != protocol.Sequential
 }

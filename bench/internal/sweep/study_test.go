@@ -20,21 +20,23 @@ func TestWhichSweepsAreTimed(t *testing.T) {
 		request Request
 		timed   bool
 	}{
-		{"--vary seed=1,2", Request{Untimed: true}, false},
-		{"--vary size=1,2 -n 2", Request{Untimed: true, Repeat: 1}, false},
-		{"--vary warmup=1,2 --vary seed=1,2", Request{Untimed: true}, false},
-		{"", Request{Untimed: true}, true},
-		{"--vary end=1,2", Request{Untimed: true}, true},
-		{"--vary seed=1,2 --vary cancel=lazy", Request{Untimed: true}, true},
-		{"--vary seed=1,2 -n 2 --weak size=4", Request{Untimed: true}, true},
-		{"--vary size=1,2 --backend testbed", Request{Untimed: true}, true},
-		{"--vary size=1,2", Request{Untimed: true, Repeat: 3}, true},
-		{"--vary size=1,2", Request{Untimed: true, Baseline: true}, true},
-		{"--vary seed=1,2", Request{}, true},
+		{"--vary seed=1,2", Request{}, false},
+		{"--vary size=1,2 -n 2", Request{Repeat: 1, Untimed: true}, false},
+		{"--vary size=1,2 -n 2", Request{}, true},
+		{"--vary seed=1,2", Request{JSON: true}, true},
+		{"--vary seed=1,2", Request{JSON: true, Untimed: true}, false},
+		{"--vary warmup=1,2 --vary seed=1,2", Request{}, false},
+		{"", Request{}, true},
+		{"--vary end=1,2", Request{}, true},
+		{"--vary seed=1,2 --vary cancel=lazy", Request{}, true},
+		{"--vary seed=1,2 -n 2 --weak size=4", Request{}, true},
+		{"--vary size=1,2 --backend testbed", Request{}, true},
+		{"--vary size=1,2", Request{Repeat: 3}, true},
+		{"--vary size=1,2", Request{Baseline: true}, true},
 	} {
 		s := design(t, c.line)
 		c.request.Out = t.TempDir()
-		if s.chooseRuns(c.request, func(string) {}); s.NoBaseline == c.timed || s.Repeat != map[bool]int{true: 3, false: 1}[c.timed] {
+		if s.chooseRuns(c.request); s.NoBaseline == c.timed || s.Repeat != map[bool]int{true: 3, false: 1}[c.timed] {
 			t.Errorf("%s with %+v: %d rounds, no baseline: %v", c.line, c.request, s.Repeat, s.NoBaseline)
 		}
 	}
