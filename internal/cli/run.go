@@ -84,6 +84,7 @@ func (c *Call) seriesDestination(path string, others ...string) (w io.Writer, fi
 }
 
 func runModel(call *Call, prepared *run.Prepared, record *recording) error {
+	prepared.Job.Unmetered = !call.JSON && !record.wanted()
 	line := showProgress(prepared, call)
 	record.start(call.Context, prepared)
 	result, err := prepared.Run(call.Context)

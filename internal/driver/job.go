@@ -35,6 +35,8 @@ type Job struct {
 	FirstLP   int // of this machine
 	HugePages bool
 	Profiles  string // a directory for pprof files
+	// Unmetered says that nobody will see the heap allocations or the peak memory, which take a millisecond to find.
+	Unmetered bool
 }
 
 // Leg is a stretch of a run with one engine and one placement.

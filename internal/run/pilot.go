@@ -134,9 +134,9 @@ func (p *pilot) atWork(working bool) {
 	switch {
 	case !p.leg.Sequential():
 	case working && p.mallocs == 0:
-		p.mallocs = realtime.Mallocs()
+		p.mallocs = realtime.Mallocs(p.Job)
 	case !working && p.mallocs != 0:
-		p.ownAllocs, p.mallocs = p.ownAllocs+realtime.Mallocs()-p.mallocs, 0
+		p.ownAllocs, p.mallocs = p.ownAllocs+realtime.Mallocs(p.Job)-p.mallocs, 0
 	}
 }
 

@@ -222,8 +222,10 @@ func (c *Crew) Do(ctx context.Context, orders []driver.Order) (done driver.Done,
 		done.Cycles = c.fabric.Board.Cycles()
 	case driver.Finish:
 		c.note(c.others.note())
-		for _, pid := range c.PIDs(fabric.MaxLocal) {
-			done.PeakBytes += realtime.PeakShare(pid)
+		if !c.setting.Job.Unmetered {
+			for _, pid := range c.PIDs(fabric.MaxLocal) {
+				done.PeakBytes += realtime.PeakShare(pid)
+			}
 		}
 	}
 	c.mutex.Lock()

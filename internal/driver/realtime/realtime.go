@@ -88,7 +88,7 @@ func LP(w *driver.Worker, o *driver.Order, f *fabric.Fabric, out io.Writer, host
 	var set reduce.Alarm
 	wait, over := l.Step()
 	if host.Alone {
-		answer.HeapAllocs = Mallocs()
+		answer.HeapAllocs = Mallocs(w.Job)
 	}
 	for ; !over; wait, over = l.Step() {
 		activity.Pulse++
@@ -128,7 +128,7 @@ func LP(w *driver.Worker, o *driver.Order, f *fabric.Fabric, out io.Writer, host
 	}
 	f.Reducer.Ring()
 	if host.Alone {
-		answer.HeapAllocs = Mallocs() - answer.HeapAllocs
+		answer.HeapAllocs = Mallocs(w.Job) - answer.HeapAllocs
 	}
 	answer.PID = os.Getpid()
 	answer.Report, err = l.Report()
@@ -153,8 +153,11 @@ func Reducer(reducer *reduce.Reducer, f *fabric.Fabric, host Host) {
 	}
 }
 
-// Mallocs returns how many objects this process has allocated on the Go heap.
-func Mallocs() uint64 {
+// Mallocs returns how many objects this process has allocated on the Go heap, or 0 if the job is unmetered.
+func Mallocs(job *driver.Job) uint64 {
+	if job.Unmetered {
+		return 0
+	}
 	var stats runtime.MemStats
 	runtime.ReadMemStats(&stats)
 	return stats.Mallocs

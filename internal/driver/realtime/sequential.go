@@ -72,13 +72,13 @@ func (s *Sequential) run(ctx context.Context, w *driver.Worker, o *driver.Order)
 		began := s.Clock.Now()
 		now = func() float64 { return began + m.Charged + s.EventSeconds*float64(leg.engine.Committed) }
 	}
-	before := Mallocs()
+	before := Mallocs(w.Job)
 	if leg.samples != nil {
 		s.runSampling(ctx, leg, m, now)
 	} else if ctx.Err() == nil {
 		leg.engine.Run(math.MaxUint64)
 	}
-	answer := driver.Answer{PID: os.Getpid(), HeapAllocs: Mallocs() - before}
+	answer := driver.Answer{PID: os.Getpid(), HeapAllocs: Mallocs(w.Job) - before}
 	if s.Clock != nil {
 		s.Clock.Set(now())
 	}
