@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/twrun/twrun/internal/base/cgroup"
+	"github.com/twrun/twrun/internal/base/kernelfile"
 	"github.com/twrun/twrun/internal/base/mempolicy"
 )
 
@@ -19,7 +20,7 @@ import (
 // limits of this process's cgroup and its ancestors, in bytes. Under
 // numactl --membind, only the memory of its nodes counts.
 func UsableMemory() int64 {
-	limit := min(cgroup.MemoryLimit(os.DirFS("/")), boundMemory())
+	limit := min(cgroup.MemoryLimit(kernelfile.Root), boundMemory())
 	var info unix.Sysinfo_t
 	if unix.Sysinfo(&info) != nil {
 		return limit
@@ -47,7 +48,7 @@ func boundMemory() int64 {
 // every page that the process has mapped in, shared ones and program text too.
 // It fails on a kernel without NUMA support.
 func Residency(pid int) (map[int]int64, error) {
-	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/numa_maps", pid))
+	text, err := kernelfile.Read(fmt.Sprintf("/proc/%d/numa_maps", pid))
 	if err != nil {
 		return nil, err
 	}

@@ -13,6 +13,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/twrun/twrun/internal/base/kernelfile"
 )
 
 // Topology is the shape of a machine.
@@ -232,6 +234,6 @@ func kibibytes(text string) int64 {
 
 // readText returns "" for a file that cannot be read.
 func readText(file string) string {
-	data, _ := os.ReadFile(file)
+	data, _ := kernelfile.Read(file)
 	return strings.Trim(string(data), " \t\r\n\x00")
 }

@@ -2,11 +2,11 @@ package pinning
 
 import (
 	"fmt"
-	"os"
 	"runtime"
 	"slices"
 
 	"github.com/twrun/twrun/internal/base/cgroup"
+	"github.com/twrun/twrun/internal/base/kernelfile"
 	"github.com/twrun/twrun/numa"
 )
 
@@ -22,7 +22,7 @@ type Machine struct {
 func ThisMachine() Machine { return readMachine("/sys") }
 
 func readMachine(sysfs string) Machine {
-	m := Machine{Quota: cgroup.CPUQuota(os.DirFS("/"))}
+	m := Machine{Quota: cgroup.CPUQuota(kernelfile.Root)}
 	var err error
 	if m.Topology, err = numa.Read(sysfs); err != nil {
 		m.Warnings = append(m.Warnings, fmt.Sprintf("cannot read the machine's topology, so each CPU counts as a core: %v", err))

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/twrun/twrun/internal/base/cgroup"
+	"github.com/twrun/twrun/internal/base/kernelfile"
 	"github.com/twrun/twrun/internal/driver/fabric"
 )
 
@@ -59,7 +60,7 @@ func (l limit) check(lps int) error {
 
 // tightest returns the limit that allows the fewest LPs. It is exact only if those are fewer than lps.
 func tightest(lps int) limit {
-	room, file := cgroup.TaskRoom(os.DirFS("/"))
+	room, file := cgroup.TaskRoom(kernelfile.Root)
 	return slices.MinFunc([]limit{userLimit(lps), {threadCost, room, "the cgroup's limit in " + file}, fileLimit()},
 		func(a, b limit) int { return a.mostLPs() - b.mostLPs() })
 }
@@ -72,7 +73,7 @@ func softLimit(resource int) int {
 
 func userLimit(lps int) limit {
 	most := softLimit(unix.RLIMIT_NPROC)
-	loadavg, _ := os.ReadFile("/proc/loadavg")
+	loadavg, _ := kernelfile.Read("/proc/loadavg")
 	_, everyones := countTasks(loadavg)
 	l := limit{threadCost, most - everyones, fmt.Sprintf("the limit of %d on this user's processes and threads (ulimit -u)", most)}
 	switch {
@@ -87,7 +88,7 @@ func userLimit(lps int) limit {
 
 // exempt reports whether the kernel lets this process exceed RLIMIT_NPROC. The root of a user namespace may not.
 func exempt() bool {
-	uids, _ := os.ReadFile("/proc/self/uid_map")
+	uids, _ := kernelfile.Read("/proc/self/uid_map")
 	if first := strings.Fields(string(uids)); len(first) > 1 && first[1] != "0" {
 		return false
 	}
