@@ -1,6 +1,8 @@
 package process
 
 import (
+	"bufio"
+	"cmp"
 	"encoding/gob"
 	"errors"
 	"flag"
@@ -69,6 +71,19 @@ type reply struct {
 	Signal   syscall.Signal // that it was sent, and passed on as an interrupt
 }
 
+// sender writes a value in one piece. The first comes with some twenty types, each of which would wake the reader.
+type sender struct {
+	buffer  *bufio.Writer
+	encoder *gob.Encoder
+}
+
+func newSender(control *os.File) sender {
+	buffer := bufio.NewWriter(control)
+	return sender{buffer, gob.NewEncoder(buffer)}
+}
+
+func (s sender) send(value any) error { return cmp.Or(s.encoder.Encode(value), s.buffer.Flush()) }
+
 // testFlag is how a test binary becomes a child. The testing package parses flags after every package is
 // initialised and before any test runs, which is just the moment needed.
 const testFlag = "twrun.child"
@@ -103,8 +118,8 @@ func Serve() {
 		syscall.CloseOnExec(fd)
 	}
 	control := os.NewFile(controlFD, "control")
-	s := &server{orders: gob.NewDecoder(control), replies: gob.NewEncoder(control), shared: os.NewFile(sharedFD, "shared memory")}
-	_ = s.replies.Encode(reply{Error: s.serve(text).Error()}) // if nobody listens, there is nobody to tell
+	s := &server{orders: gob.NewDecoder(control), replies: newSender(control), shared: os.NewFile(sharedFD, "shared memory")}
+	_ = s.replies.send(reply{Error: s.serve(text).Error()}) // if nobody listens, there is nobody to tell
 	os.Exit(1)
 }
 

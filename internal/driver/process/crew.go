@@ -37,8 +37,9 @@ type Crew struct {
 	life context.Context // ends with the first failure as its cause, and then every child is killed
 	fail context.CancelCauseFunc
 
-	hiring      sync.Mutex // held throughout Hire, which alone sets the next two
+	hiring      sync.Mutex // held throughout Hire, which alone sets the next three
 	description *driver.Description
+	hold        *os.File
 	shared      *os.File     // the memory of the present leg: its fabric, and then its description
 	working     sync.Mutex   // held throughout Do, which alone uses the fields from here to the mutex
 	segment     *shm.Segment // maps the shared file

@@ -8,6 +8,8 @@ import (
 	"os"
 	"os/exec"
 	"runtime"
+	"slices"
+	"sync"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -24,7 +26,7 @@ type child struct {
 	cmd     *exec.Cmd
 	control *os.File // orders go down it and replies come up. The reducer also learns from it that the launcher is gone.
 	stream  *os.File // an LP's output
-	orders  *gob.Encoder
+	orders  sender
 	replies chan reply
 	gone    chan struct{}
 	end     error // why it has gone
@@ -37,7 +39,7 @@ func (c *child) String() string { return fmt.Sprintf("%s (pid %d)", c.name(), c.
 func (c *child) tell(o driver.Order, b briefing) {
 	m := message{o, b}
 	m.Order.Leg = nil
-	_ = c.orders.Encode(m) // it fails only if the child has gone, and its watcher says why
+	_ = c.orders.send(m) // it fails only if the child has gone, and its watcher says why
 }
 
 func (c *child) kill() { _ = c.cmd.Process.Kill() } // it may be gone already
@@ -91,7 +93,12 @@ func (c *Crew) Hire(ctx context.Context, plan pinning.Plan) (building float64, e
 	if err := c.Lost(); err != nil || len(roles) == 0 {
 		return 0, err
 	}
-	if err := errors.Join(cores.CheckLimits(len(plan.LPs)-len(c.lps)), c.describe()); err != nil {
+	// A child takes nearly three times as many files while it starts, so under a tight limit they take turns.
+	atOnce := len(roles)
+	if cores.CheckLimits(3*len(roles)) != nil {
+		atOnce, err = 1, cores.CheckLimits(len(plan.LPs)-len(c.lps))
+	}
+	if err := errors.Join(err, c.describe()); err != nil {
 		return 0, err
 	}
 
@@ -99,16 +106,7 @@ func (c *Crew) Hire(ctx context.Context, plan pinning.Plan) (building float64, e
 	probation, fail := context.WithCancelCause(c.life)
 	defer fail(nil)
 	defer context.AfterFunc(ctx, func() { fail(context.Cause(ctx)) })()
-	hired, err := c.startAll(probation, roles)
-	if err != nil {
-		fail(err)
-	}
-	for _, child := range hired {
-		c.watching.Go(func() {
-			child.watch()
-			fail(child.end)
-		})
-	}
+	hired := c.startAll(probation, fail, roles, atOnce)
 	for _, child := range hired {
 		select {
 		case r := <-child.replies:
@@ -153,6 +151,9 @@ func (c *Crew) describe() (err error) {
 	if c.description != nil {
 		return nil
 	}
+	if c.hold, err = c.setting.Hold.File(); err != nil {
+		return err
+	}
 	if c.shared == nil {
 		if c.shared, err = shm.NewFile(); err != nil {
 			return err
@@ -162,35 +163,40 @@ func (c *Crew) describe() (err error) {
 	return err
 }
 
-// startAll returns the children that it has started, with the error too.
-func (c *Crew) startAll(ctx context.Context, roles []role) (started []*child, err error) {
-	returned := make(chan struct{})
-	go func() {
-		// A child's death signal comes when the thread that started it ends, so this one is kept.
-		runtime.LockOSThread()
-		for i := 0; i < len(roles) && err == nil && ctx.Err() == nil; i++ {
-			child := &child{role: roles[i], replies: make(chan reply, 1), gone: make(chan struct{})}
-			if err = c.start(child); err != nil {
-				err = fmt.Errorf("cannot start %s: %w", child.name(), err)
+// startAll starts and watches children, and returns those that it has started. It calls fail for each that it cannot
+// start, or that ends.
+//
+// Each has a thread of its own. That thread is pinned to the child's CPU while it starts it, and may then have to
+// wait there for milliseconds, which the others need not.
+func (c *Crew) startAll(ctx context.Context, fail context.CancelCauseFunc, roles []role, atOnce int) []*child {
+	started, turns := make([]*child, len(roles)), make(chan struct{}, atOnce)
+	var starting sync.WaitGroup
+	for i, role := range roles {
+		if turns <- struct{}{}; ctx.Err() != nil {
+			break
+		}
+		starting.Add(1)
+		c.watching.Go(func() {
+			runtime.LockOSThread() // for good: a child's death signal comes when the thread that started it ends
+			child := &child{role: role, replies: make(chan reply, 1), gone: make(chan struct{})}
+			err := c.start(child)
+			if err != nil {
+				fail(fmt.Errorf("cannot start %s: %w", child.name(), err))
 			} else {
-				started = append(started, child)
+				started[i] = child
 			}
-		}
-		children := started
-		close(returned)
-		for _, child := range children {
-			<-child.gone
-		}
-	}()
-	<-returned
-	return started, err
+			<-turns
+			if starting.Done(); err == nil {
+				child.watch()
+				fail(child.end)
+			}
+		})
+	}
+	starting.Wait()
+	return slices.DeleteFunc(started, func(c *child) bool { return c == nil })
 }
 
 func (c *Crew) start(child *child) error {
-	hold, err := c.setting.Hold.File()
-	if err != nil {
-		return err
-	}
 	// The child's ends of both block, so that it does not need Go's poller.
 	sockets, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
@@ -207,7 +213,7 @@ func (c *Crew) start(child *child) error {
 	_ = unix.SetNonblock(output[0], true) // or else reading ahead takes a thread for each LP
 	stream := os.NewFile(uintptr(output[1]), "output")
 	defer stream.Close()
-	child.stream, child.orders = os.NewFile(uintptr(output[0]), "output"), gob.NewEncoder(child.control)
+	child.stream, child.orders = os.NewFile(uintptr(output[0]), "output"), newSender(child.control)
 
 	// The reducer outlives the launcher just long enough to say so, even if it had been stopped.
 	death := syscall.SIGCONT
@@ -217,7 +223,7 @@ func (c *Crew) start(child *child) error {
 	child.cmd = &exec.Cmd{
 		Path: "/proc/self/exe", Args: c.args, Env: append(os.Environ(), roleVariable+"="+child.encode()),
 		Stdout: os.Stderr, Stderr: os.Stderr, // what handlers print directly is no part of the output
-		ExtraFiles:  []*os.File{c.description.File, c.shared, hold, control, stream},
+		ExtraFiles:  []*os.File{c.description.File, c.shared, c.hold, control, stream},
 		SysProcAttr: &syscall.SysProcAttr{Pdeathsig: death},
 	}
 	warning, err := pinning.Start(child.cmd, child.slot)

@@ -25,7 +25,7 @@ import (
 type server struct {
 	role
 	orders  *gob.Decoder
-	replies *gob.Encoder
+	replies sender
 	shared  *os.File
 
 	description *driver.Description
@@ -78,7 +78,7 @@ func (s *server) serveReducer() error {
 	}()
 	tuners := driver.Tuners{}
 	for r := (reply{}); ; {
-		_ = s.replies.Encode(r) // if the launcher has gone, the goroutine above says so
+		_ = s.replies.send(r) // if the launcher has gone, the goroutine above says so
 		if err := s.learn(new(<-messages)); err != nil {
 			return err
 		}
@@ -110,7 +110,7 @@ func (s *server) serveLP(began time.Time) error {
 	w, stream := &driver.Worker{Setting: driver.Setting{Job: s.job, Model: model, Hold: hold}, Index: s.first + s.index}, outlet(streamFD)
 	for {
 		var m message
-		if err := cmp.Or(s.replies.Encode(r), s.orders.Decode(&m), s.learn(&m)); err != nil {
+		if err := cmp.Or(s.replies.send(r), s.orders.Decode(&m), s.learn(&m)); err != nil {
 			return err
 		}
 		var answer driver.Answer
