@@ -4,10 +4,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"reflect"
 	"strings"
 	"testing"
 
 	"github.com/twrun/twrun/engine"
+	"github.com/twrun/twrun/internal/kernel/layout"
 )
 
 func TestFutureListsGiveThePapersFirings(t *testing.T) {
@@ -206,5 +208,16 @@ func BenchmarkFirings(b *testing.B) {
 			}
 			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(events), "ns/event")
 		})
+	}
+}
+
+func TestStatusIsLaidOutAsInStoredCheckpoints(t *testing.T) {
+	const want = "{Busy int64; Due int64; Fired int64; Newest int32; Position int32}"
+	l, err := layout.Of(reflect.TypeFor[status](), false, 32)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := l.Describe(); got != want {
+		t.Errorf("got %s, want %s", got, want)
 	}
 }

@@ -7,7 +7,8 @@ type status struct {
 	Busy  int64 // servers at work
 	Due   int64 // those of them that can fire at this instant
 	Fired int64 // how often it has
-	listing
+
+	listing `twrun:"flat"`
 }
 
 // listing says where a rule is among its region's clocks and ready rules.

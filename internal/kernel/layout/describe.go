@@ -8,6 +8,9 @@ import (
 
 // Describe spells a type out, with the names of its fields but not of any type. Two types with the same
 // description have the same bytes for the same meaning, on every supported architecture.
+//
+// A struct field tagged `twrun:"flat"` is spelled as its own fields. So fields can be grouped, if that moves none of
+// them, and stored checkpoints still fit.
 func (l *Layout) Describe() string {
 	parts := []string{describe(l.Type)}
 	for _, x := range l.annexes {
@@ -27,7 +30,10 @@ func describe(t reflect.Type) string {
 	}
 	var fields []string
 	for f := range t.Fields() {
-		if f.Name != "_" || f.Type.Size() > 0 {
+		if f.Tag.Get("twrun") == "flat" {
+			group := describe(f.Type)
+			fields = append(fields, group[1:len(group)-1])
+		} else if f.Name != "_" || f.Type.Size() > 0 {
 			fields = append(fields, f.Name+" "+describe(f.Type))
 		}
 	}
