@@ -64,7 +64,7 @@ func agreeWithAHeap(t *testing.T, r *rig, delay func(*rand.Rand) float64) {
 	var want Heap
 	defer want.Free()
 	var now, past Key
-	for _, population := range []int{1, 5000, 0, 40, 20000, 3, 700, 0} {
+	for _, population := range []int{1, 12, 17, 5000, 0, 40, 20000, 3, 700, 0} {
 		for step := 0; step < 20000 || want.Len != population; step++ {
 			if want.Len < population || population > 0 && want.Len == population && step%2 == 0 {
 				parent := now
