@@ -162,8 +162,7 @@ func (s *simulation) serve(c *engine.Context, st *station, q *state, j *job, dem
 		q.serving.Append(c, task{*j, c.Now() + demand})
 		return
 	}
-	j.event = finishes
-	s.kind.Send(c, c.Index(), demand, *j)
+	s.kind.Send(c, c.Index(), demand, job{j.random, j.entered, j.arrived, j.class, finishes})
 }
 
 // serveNext finds work for a server that has become free.
@@ -200,6 +199,5 @@ func (s *simulation) depart(c *engine.Context, st *station, j *job) {
 		to, j.entered = s.classes[j.class].home, c.Now()
 	}
 	// Its time here must not travel with the job, or lazy cancellation would see equal departures as different.
-	j.event, j.arrived = arrives, 0
-	s.kind.Send(c, to, s.transit, *j)
+	s.kind.Send(c, to, s.transit, job{j.random, j.entered, 0, j.class, arrives})
 }
