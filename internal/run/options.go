@@ -54,7 +54,7 @@ type Options struct {
 	// Slope is ETA's seconds of delay per unit of virtual time. At 0, AutoSlope chooses.
 	Slope     float64 `flag:"-"`
 	Cancel    string  `oneof:"aggressive,lazy" help:"cancellation"`
-	SaveEvery int     `min:"0" max:"1000" help:"save an entity's state at every so many of its events, and coast forward after a rollback (default 1, or by measured cost for states of 1 KiB or more)"`
+	SaveEvery int     `min:"0" max:"1000" help:"save an entity's state at every so many of its events, and coast forward after a rollback (default 1, or by measured cost for states of 2 KiB or more)"`
 	Quantum   int     `min:"0" max:"1000000" help:"events between exchanges with the other LPs (default self-sizing)"`
 	Partition string  "help:\"take each entity's LP from this `file`, as analyze writes it (default the model's partition)\""
 	protocol.Settings

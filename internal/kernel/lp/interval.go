@@ -21,7 +21,7 @@ type interval struct {
 }
 
 const (
-	largeStateBytes    = 1 << 10 // a smaller state is copied sooner than a trail is kept
+	largeStateBytes    = 2 << 10 // a smaller state is copied sooner than a trail is kept
 	firstInterval      = 8
 	mostUncertain      = 4096
 	mostCertain        = 32

@@ -80,7 +80,7 @@ type plain struct {
 // bulky is one so large that an LP chooses how often to save it.
 type bulky struct {
 	Sum   uint64
-	Table [130]uint64
+	Table [256]uint64
 }
 
 // rich is a state with every container.
