@@ -245,3 +245,35 @@ func TestSeriesDoNotAllocate(t *testing.T) {
 		}
 	}
 }
+
+// falseStart has no end time. Entity 0 runs ahead and sends a message far into the future, unless it hears from
+// entity 1 first, as it should. While that message's cancellation is under way, nothing earlier holds GVT back.
+var falseStart = add(func(b *engine.Builder) {
+	events := b.Counter("events")
+	b.Series(1)
+	k := engine.NewKind[bool, bool](b, "node", 2)
+	k.OnStart(func(c *engine.Context, _ *bool) { k.Send(c, c.Index(), float64(3-2*c.Index()), false) })
+	k.OnEvent(func(c *engine.Context, warned *bool, warning bool) {
+		events.Add(c, 1)
+		switch *warned = *warned || warning; {
+		case c.Now() == 1:
+			k.Send(c, 0, 1, true)
+		case c.Now() == 3 && !*warned:
+			k.Send(c, 1, 50, false)
+		}
+	})
+})
+
+func TestASeriesHasNoRowsUpToACancelledMessage(t *testing.T) {
+	const want = "time,events\n1,0\n2,1\n3,2\n"
+	var antimessages uint64
+	for chaos := range uint64(10) {
+		got, r := falseStart.series(t, engine.Options{LPs: 2, Backend: "testbed", Protocol: "timewarp", Costs: "latency=50us", Chaos: chaos})
+		if antimessages += r.Antimessages; got != want {
+			t.Fatalf("chaos %d gave\n%s", chaos, got)
+		}
+	}
+	if antimessages == 0 {
+		t.Error("the message was never sent")
+	}
+}

@@ -15,9 +15,9 @@ import (
 
 // bench is what the command line chose.
 type bench struct {
-	twrun, yardstick, ross, rootSim, netlists, nets, programs string
-	repeat                                                    int
-	cases                                                     []string
+	twrun, yardstick, ross, rootSim, sst, simPy, netlists, nets, programs string
+	repeat                                                                int
+	cases                                                                 []string
 }
 
 var sections = []struct {
@@ -47,6 +47,8 @@ func main() {
 	pflag.StringVar(&b.yardstick, "yardstick", "", "a bare sequential PHOLD `program` that takes -end")
 	pflag.StringVar(&b.ross, "ross", "", "ROSS's phold `program`; it needs mpirun")
 	pflag.StringVar(&b.rootSim, "rootsim", "", "a ROOT-Sim PHOLD `program`; docs/performance.md lists its arguments")
+	pflag.StringVar(&b.sst, "sst", "", "an SST PHOLD `program`, with ROOT-Sim's first six arguments and then flags of sst")
+	pflag.StringVar(&b.simPy, "simpy", "", "a SimPy PHOLD `program`, with ROOT-Sim's first six arguments and then --callbacks or not")
 	pflag.StringVar(&b.netlists, "netlists", "", "a `folder` of circuits, with s38584.bench and s38417.bench")
 	pflag.StringVar(&b.nets, "nets", "", "a `folder` of Petri nets")
 	pflag.StringVar(&b.programs, "programs", "", "a `folder` of model programs, such as the examples")

@@ -1,10 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -35,66 +37,116 @@ func (b *bench) rossTunings() []tuning {
 	return tunings
 }
 
+// positional runs a program that takes entities, events each, remote, lookahead and end, and then its settings:
+// first the threads, or 0 for sequential.
+func positional(program, name, settings string) tuning {
+	return tuning{name, func(p phold) []string {
+		return append([]string{program}, strings.Fields(fmt.Sprintln(p.entities, p.startEvents, p.remote, p.lookahead, p.end, settings))...)
+	}}
+}
+
 func (b *bench) rootSimTunings() (tunings []tuning) {
 	for _, t := range [][3]int{{0, 1000, 0}, {2, 1000, 0}, {2, 200, 0}, {2, 10000, 0}, {2, 1000, 1}, {2, 1000, 16}} {
 		name := fmt.Sprintf("GVT period %d µs, checkpoint interval %d", t[1], t[2])
 		if t[0] == 0 {
 			name = "sequential"
 		}
-		tunings = append(tunings, tuning{name, func(p phold) []string {
-			return append([]string{b.rootSim}, strings.Fields(fmt.Sprint(p.entities, p.startEvents, p.remote, p.lookahead, p.end, t[0], t[1], t[2]))...)
-		}})
+		tunings = append(tunings, positional(b.rootSim, name, fmt.Sprint(t[0], t[1], t[2])))
 	}
 	return tunings
 }
 
-// tuned returns the trial of a peer's best tuning for a case. Peers get shorter runs, of a few seconds still.
-func tuned(tunings []tuning, p phold) (trial, string, error) {
-	short := p
-	short.end, p.end = p.end/20, p.end/5
-	var trials []trial
-	for _, t := range tunings {
-		trials = append(trials, func() (sample, error) {
-			s, err := command(nil, t.args(short)...)()
-			if err != nil { // some tunings run out of buffers on some cases
-				fmt.Fprintf(os.Stderr, "left out: %.300v\n", err)
-				s.seconds = math.Inf(1)
-			}
-			return s, nil
-		})
-	}
-	best, err := fastest(1, trials)
+// peer is another simulator.
+type peer struct {
+	name, program string
+	shorter       float64 // how many times shorter than twrun's are the runs that choose its tuning
+	tunings       []tuning
+}
+
+func (b *bench) givenPeers() []peer {
+	return slices.DeleteFunc([]peer{
+		{"ROSS", b.ross, 20, b.rossTunings()},
+		{"ROOT-Sim", b.rootSim, 20, b.rootSimTunings()},
+		{"SST", b.sst, 20, []tuning{
+			positional(b.sst, "sequential", "0"), positional(b.sst, "2 threads", "2"),
+			positional(b.sst, "2 threads, --interthread-links", "2 --interthread-links"),
+		}},
+		{"SimPy", b.simPy, 80, []tuning{positional(b.simPy, "processes", "0"), positional(b.simPy, "callbacks", "0 --callbacks")}},
+	}, func(p peer) bool { return p.program == "" })
+}
+
+// trial credits a peer with the expected number of events. Some tunings run out of buffers or hang on some
+// cases, and such a run counts as endless.
+func (t tuning) trial(p phold, limit string) trial {
 	return func() (sample, error) {
-		s, err := command(nil, tunings[best].args(p)...)()
+		s, err := command(nil, append([]string{"timeout", limit}, t.args(p)...)...)()
+		if err != nil {
+			fmt.Fprintf(os.Stderr, "counted as endless: %.300v\n", err)
+			s.seconds = math.Inf(1)
+		}
 		s.Committed = p.events()
-		return s, err
-	}, tunings[best].name, err
+		return s, nil
+	}
+}
+
+// tuned returns the trial of a peer's best tuning for a case. So that start-up counts for little, it is four times
+// as long as the runs that chose it, or more if that would take under about four seconds.
+func (r peer) tuned(p phold) (trial, string, error) {
+	p.end = max(p.end/r.shorter, 3)
+	var trials []trial
+	for _, t := range r.tunings {
+		trials = append(trials, t.trial(p, "10s"))
+	}
+	samples, err := medians(1, trials...)
+	if err != nil {
+		return nil, "", err
+	}
+	least := slices.MinFunc(samples, bySeconds).seconds
+	if math.IsInf(least, 1) {
+		return nil, "", fmt.Errorf("no run of %s finished", r.name)
+	}
+	best := r.tunings[slices.IndexFunc(samples, func(s sample) bool { return s.seconds == least })]
+	p.end = math.Round(p.end * max(4, 4/least))
+	return best.trial(p, "40s"), best.name, nil
 }
 
 func (b *bench) peers() error {
-	if b.ross == "" || b.rootSim == "" {
+	peers := b.givenPeers()
+	if len(peers) == 0 {
 		return nil
 	}
-	table("Case", "twrun, 2 LPs", "ROSS", "ROOT-Sim", "twrun / the faster", "ROSS's best", "ROOT-Sim's best")
+	var names, bests []string
+	for _, r := range peers {
+		names, bests = append(names, r.name), append(bests, r.name+"'s best")
+	}
+	table(slices.Concat([]string{"Case", "twrun, default", "twrun, 2 LPs"}, names, []string{"Default / the fastest peer"}, bests)...)
 	for i, p := range []phold{standard, small, large, allRemote} {
 		name := []string{"standard", "small", "large", "all remote"}[i]
 		if !b.chosen(name) {
 			continue
 		}
-		ross, rossTuning, err := tuned(b.rossTunings(), p)
+		trials := []trial{b.run(p.args()), b.run(p.args(), twoLPs...)}
+		var tunings []string
+		for _, r := range peers {
+			t, best, err := r.tuned(p)
+			if err != nil {
+				return err
+			}
+			trials, tunings = append(trials, t), append(tunings, best)
+		}
+		s, err := medians(min(b.repeat, 3), trials...)
 		if err != nil {
 			return err
 		}
-		rootSim, rootSimTuning, err := tuned(b.rootSimTunings(), p)
-		if err != nil {
-			return err
+		fmt.Printf("| %s |", name)
+		for _, each := range s {
+			fmt.Printf(" %.3g |", each.rate())
 		}
-		s, err := medians(min(b.repeat, 3), b.run(p.args(), twoLPs...), ross, rootSim)
-		if err != nil {
-			return err
-		}
-		fmt.Printf("| %s | %.3g | %.3g | %.3g | %.1f | `%s` | %s |\n", name, s[0].rate(), s[1].rate(), s[2].rate(),
-			s[0].rate()/max(s[1].rate(), s[2].rate()), rossTuning, rootSimTuning)
+		rival := slices.MaxFunc(s[2:], func(a, b sample) int { return cmp.Compare(a.rate(), b.rate()) })
+		fmt.Printf(" %.1f | %s |\n", s[0].rate()/rival.rate(), strings.Join(tunings, " | "))
+	}
+	if b.ross == "" || !b.chosen("large") {
+		return nil
 	}
 	return b.peerMemory()
 }

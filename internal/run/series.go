@@ -202,8 +202,12 @@ func (c *conductor) writeSeries(over bool) error {
 	if table == nil {
 		return nil
 	}
+	time := end.End
+	if !over {
+		time = c.Model.Lasts(time, end.Latest)
+	}
 	return c.await(func() error { // as its reader may have stopped reading
-		table.Reach(end.End, over && end.Outcome != reduce.Failed, c.sink)
+		table.Reach(time, over && end.Outcome != reduce.Failed, c.sink)
 		return nil
 	})
 }

@@ -31,7 +31,7 @@ const watermarkSeconds = 20e-3
 
 // shipOutput writes the output of the events before GVT.
 func (l *LP) shipOutput() {
-	l.m.Release(&l.view.GVT, l.stream)
+	l.m.Release(&l.view.GVT, l.final.Latest, l.stream)
 	if l.view.Flags&reduce.Writing != 0 && l.view.Now >= l.watermarkAt && l.watermark.Before(&l.view.GVT) {
 		l.watermark, l.watermarkAt = l.view.GVT, l.view.Now+watermarkSeconds
 		l.stream.Watermark(&l.view.GVT)

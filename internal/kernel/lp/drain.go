@@ -52,7 +52,7 @@ func (l *LP) retreat() {
 	l.releaseHeld(0)
 	l.commit()
 	l.saving.forget(l.m)
-	l.m.Release(gvt, l.stream)
+	l.m.Release(gvt, l.final.Latest, l.stream)
 	l.m.FlushSeries()
 	l.stream.Farewell(nil) // now, as an LP whose marker is awaited may be held up until the merge can go on
 

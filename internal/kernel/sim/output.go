@@ -75,9 +75,10 @@ func (m *Machine) effectClass(ref uint32) int {
 func (m *Machine) freeEffect(ref uint32) { m.store.release(ref, m.effectClass(ref)) }
 
 // Release writes, in order, the held output of the events before a key, and the series' intervals that are over there.
-func (m *Machine) Release(before *event.Key, w *stream.Writer) {
+// Latest is the time of the last event that has been committed.
+func (m *Machine) Release(before *event.Key, latest float64, w *stream.Writer) {
 	if m.series.Recorder != nil && m.series.Due(before.Time) {
-		m.closeIntervals(before.Time)
+		m.closeIntervals(before.Time, latest)
 	}
 	m.release(before, w)
 }

@@ -35,6 +35,15 @@ func (m *Model) Named() (all []Named) {
 	return append(all, m.Series.Labels...)
 }
 
+// Lasts returns a time that a run is sure to reach, given its GVT and the time of a committed event. Without an end
+// time it stops at its last event, which GVT may have passed on its way to a message that is about to be cancelled.
+func (m *Model) Lasts(gvt, latest float64) float64 {
+	if math.IsInf(m.End, 1) {
+		return min(gvt, latest)
+	}
+	return gvt
+}
+
 // recording is a machine's part in a time series. The recorder is nil if the run has none.
 type recording struct {
 	*series.Recorder
@@ -83,20 +92,21 @@ func (m *Machine) recordInSeries(id uint32, bits uint64) {
 // addToSeries takes a committed observation.
 func (m *Machine) addToSeries(id uint32, bits uint64, time float64) {
 	if m.series.inOrder && m.series.Due(time) {
-		m.reach(time)
+		m.reach(time, time)
 	}
 	m.series.Add(id, bits, time)
 }
 
-func (m *Machine) reach(time float64) {
+// reach sends the intervals that are over at a time, given that of a committed event.
+func (m *Machine) reach(time, latest float64) {
 	if m.series.Reach(time, m.series.send); m.LP == 0 && !math.IsInf(time, 1) {
-		m.series.Announce(time, m.series.send)
+		m.series.Announce(time, m.Model.Lasts(time, latest), m.series.send)
 	}
 }
 
 // closeIntervals sends those that are over at GVT. The history is not in key order, so some of their events may still
 // be in it, behind a later one. Those are final all the same, and give up their observations early.
-func (m *Machine) closeIntervals(gvt float64) {
+func (m *Machine) closeIntervals(gvt, latest float64) {
 	j := &m.Journal
 	for index := j.Tail; index < j.Top; index += j.At(index).Words() {
 		r := j.At(index)
@@ -112,7 +122,7 @@ func (m *Machine) closeIntervals(gvt float64) {
 			entries = rest
 		}
 	}
-	m.reach(gvt)
+	m.reach(gvt, latest)
 }
 
 // FlushSeries sends what the machine has of the open interval. It is the last thing in a leg's stream, so that
