@@ -197,9 +197,9 @@ func TestRunWithNoCheckpointYetBeginsAgain(t *testing.T) {
 // A checkpoint that was passed over, as the output file was too short for it, must not serve for a recovery either.
 func TestRecoveryLeavesNoGapInTheOutput(t *testing.T) {
 	s := newSite(t)
-	s.run(toFiles + "--protocol sequential --end 10").ends(0)
+	s.run(toFiles + "--protocol sequential --checkpoint-every 1h --end 10").ends(0)
 	short := read(s.path("output"))
-	s.run(toFiles + "--protocol sequential --end 2000").ends(0)
+	s.run(toFiles + "--protocol sequential --checkpoint-every 1h --end 2000").ends(0) // one more save would replace the first
 	s.write("output", short)
 	p := s.command("slow", toFiles+"--checkpoint-every 1h -n 2").start()
 	eventually(t, "output", func() bool { return len(read(s.path("output"))) > len(short) })
