@@ -67,47 +67,44 @@ func (b *bench) givenPeers() []peer {
 	return slices.DeleteFunc([]peer{
 		{"ROSS", b.ross, 20, b.rossTunings()},
 		{"ROOT-Sim", b.rootSim, 20, b.rootSimTunings()},
-		{"SST", b.sst, 20, []tuning{
-			positional(b.sst, "sequential", "0"), positional(b.sst, "2 threads", "2"),
-			positional(b.sst, "2 threads, --interthread-links", "2 --interthread-links"),
-		}},
+		{"SST", b.sst, 20, []tuning{positional(b.sst, "sequential", "0"), positional(b.sst, "2 threads", "2")}},
 		{"SimPy", b.simPy, 80, []tuning{positional(b.simPy, "processes", "0"), positional(b.simPy, "callbacks", "0 --callbacks")}},
 	}, func(p peer) bool { return p.program == "" })
 }
 
-// trial credits a peer with the expected number of events. Some tunings run out of buffers or hang on some
-// cases, and such a run counts as endless.
-func (t tuning) trial(p phold, limit string) trial {
-	return func() (sample, error) {
-		s, err := command(nil, append([]string{"timeout", limit}, t.args(p)...)...)()
-		if err != nil {
-			fmt.Fprintf(os.Stderr, "counted as endless: %.300v\n", err)
-			s.seconds = math.Inf(1)
-		}
-		s.Committed = p.events()
-		return s, nil
+// run credits a peer with the expected number of events. Some tunings run out of buffers or hang on some cases,
+// and such a run counts as endless.
+func (t tuning) run(p phold, limit string) sample {
+	s, err := command(nil, append([]string{"timeout", limit}, t.args(p)...)...)()
+	if err != nil {
+		fmt.Fprintf(os.Stderr, "counted as endless: %.300v\n", err)
+		s.seconds = math.Inf(1)
 	}
+	s.Committed = p.events()
+	return s
 }
 
-// tuned returns the trial of a peer's best tuning for a case. So that start-up counts for little, it is four times
-// as long as the runs that chose it, or more if that would take under about four seconds.
+// tuned returns the trial of a peer's best tuning for a case. Short runs choose it, less their start-up, which would
+// hide a gain from mpirun. The trial is four times as long, or more if that would take under about three seconds.
 func (r peer) tuned(p phold) (trial, string, error) {
-	p.end = max(p.end/r.shorter, 3)
-	var trials []trial
+	empty := p
+	empty.end, p.end = 0.001, max(p.end/r.shorter, 3)
+	var best tuning
+	least, whole := math.Inf(1), 0.0
 	for _, t := range r.tunings {
-		trials = append(trials, t.trial(p, "10s"))
+		seconds, startUp := t.run(p, "10s").seconds, t.run(empty, "3s").seconds
+		if startUp >= seconds { // it failed, or the machine is noisy
+			startUp = 0
+		}
+		if seconds-startUp < least {
+			best, least, whole = t, seconds-startUp, seconds
+		}
 	}
-	samples, err := medians(1, trials...)
-	if err != nil {
-		return nil, "", err
-	}
-	least := slices.MinFunc(samples, bySeconds).seconds
-	if math.IsInf(least, 1) {
+	if best.args == nil {
 		return nil, "", fmt.Errorf("no run of %s finished", r.name)
 	}
-	best := r.tunings[slices.IndexFunc(samples, func(s sample) bool { return s.seconds == least })]
-	p.end = math.Round(p.end * max(4, 4/least))
-	return best.trial(p, "40s"), best.name, nil
+	p.end = math.Round(p.end * max(4, 3/whole))
+	return func() (sample, error) { return best.run(p, "40s"), nil }, best.name, nil
 }
 
 func (b *bench) peers() error {
