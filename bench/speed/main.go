@@ -16,6 +16,7 @@ import (
 // bench is what the command line chose.
 type bench struct {
 	twrun, yardstick, ross, rootSim, sst, simPy, netlists, nets, programs string
+	released                                                              string
 	repeat                                                                int
 	cases                                                                 []string
 }
@@ -25,6 +26,7 @@ var sections = []struct {
 	run  func(*bench) error
 }{
 	{"speedup", (*bench).speedups},
+	{"released", (*bench).sinceRelease},
 	{"steering", (*bench).steering},
 	{"simulated-steering", (*bench).simulatedSteering},
 	{"simulated-cluster", (*bench).simulatedCluster},
@@ -52,6 +54,7 @@ func main() {
 	pflag.StringVar(&b.netlists, "netlists", "", "a `folder` of circuits, with s38584.bench and s38417.bench")
 	pflag.StringVar(&b.nets, "nets", "", "a `folder` of Petri nets")
 	pflag.StringVar(&b.programs, "programs", "", "a `folder` of model programs, such as the examples")
+	pflag.StringVar(&b.released, "released", "", "a `folder` with twrun and the examples, as built from the release")
 	pflag.IntVar(&b.repeat, "repeat", 5, "runs of each command")
 	pflag.StringSliceVar(&b.cases, "cases", nil, "only these cases")
 	only := pflag.StringSlice("sections", names, "what to measure")
