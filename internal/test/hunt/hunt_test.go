@@ -95,6 +95,10 @@ func (tr trial) compare() (*engine.Result, error) {
 		return nil, err
 	}
 	got, result, err := tr.run(tr.options)
+	if err != nil && strings.Contains(err.Error(), "out of memory") && tr.outgrowsItsMemory() {
+		tr.options.Memory *= 2
+		got, result, err = tr.run(tr.options)
+	}
 	switch {
 	case err != nil:
 		return nil, err
@@ -113,6 +117,13 @@ func (tr trial) compare() (*engine.Result, error) {
 		return nil, fmt.Errorf("the legs committed %d events of %d", inLegs, result.Committed)
 	}
 	return result, nil
+}
+
+// outgrowsItsMemory reports whether the model does not fit the trial's limit even sequentially, as a rare one does not.
+// An LP's rings may take a quarter of it.
+func (tr trial) outgrowsItsMemory() bool {
+	got, _, err := tr.run(engine.Options{Protocol: "sequential", Memory: tr.options.Memory * 3 / 4})
+	return err == nil && strings.Contains(got.Error, "out of memory")
 }
 
 func hasLookahead(s shape) bool {
