@@ -132,21 +132,22 @@ func (b *bench) limits() error {
 	return nil
 }
 
-// testbed compares the server profile's predictions with the real thing. It does not model starting processes.
+// testbed compares the predictions of measured costs with the real thing. It does not model starting processes.
 func (b *bench) testbed() error {
 	table("Case", "Real seconds on 2 LPs, less start-up", "Simulated", "Error")
 	for _, w := range b.workloads() {
 		args := slices.Concat(w.args, twoLPs, []string{"--reducer", "shared"})
-		actual, err := medians(b.repeat, b.run(args), b.run(args, "--end", "0"))
+		simulate := func() (sample, error) {
+			s, err := b.run(args, "--backend", "testbed", "--costs", "measured")()
+			s.seconds = s.VirtualSeconds
+			return s, err
+		}
+		s, err := medians(b.repeat, b.run(args), b.run(args, "--end", "0"), simulate)
 		if err != nil {
 			return err
 		}
-		simulated, err := b.run(args, "--backend", "testbed", "--costs", "measured")()
-		if err != nil {
-			return err
-		}
-		seconds := actual[0].seconds - actual[1].seconds
-		fmt.Printf("| %s | %.2f | %.2f | %+.0f%% |\n", w.name, seconds, simulated.VirtualSeconds, 100*(simulated.VirtualSeconds/seconds-1))
+		seconds := s[0].seconds - s[1].seconds
+		fmt.Printf("| %s | %.2f | %.2f | %+.0f%% |\n", w.name, seconds, s[2].seconds, 100*(s[2].seconds/seconds-1))
 	}
 	return nil
 }

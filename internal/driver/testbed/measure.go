@@ -77,7 +77,7 @@ func rehearseOnLP(c sim.Config) float64 {
 	links := new(solitude)
 	rule, _ := protocol.New("timewarp", protocol.Settings{}, protocol.Place{}) // it has no settings to refuse
 	l := lp.New(lp.Config{
-		Settings: lp.Settings{LPs: 1, Fresh: true, ExchangeSeconds: profiles["server"].Exchange},
+		Settings: lp.Settings{LPs: 2, Fresh: true, ExchangeSeconds: profiles["server"].Exchange}, // one of several need not sort
 		Machine:  m, Protocol: rule, Links: links, Clock: wallClock{time.Now()}, Stream: io.Discard,
 	})
 	defer l.Close()
