@@ -50,9 +50,7 @@ type Leg struct {
 	// Machines has, if there are several, the first LP of each and then the number of LPs. Sites has the rest.
 	Machines []int
 	Sites    []Site
-	// Pace is the seconds that the last sequential leg took for a unit of virtual time; 0 if that is not known.
-	Pace float64
-	Halt *event.Key // of the event that stopped the run before it was saved, if one did
+	Halt     *event.Key // of the event that stopped the run before it was saved, if one did
 }
 
 // Site is what one machine has of its own in a leg.
@@ -71,12 +69,6 @@ func (l *Leg) On(machine int) *Leg {
 
 // Sequential reports whether the leg is the sequential engine's.
 func (l *Leg) Sequential() bool { return l.LP.LPs == 0 }
-
-// guessSlope is the slope at which being a usual quantum ahead costs an LP as much as an event does.
-func (l *Leg) guessSlope() float64 {
-	const quantum = 64
-	return l.Pace / (quantum * float64(l.LP.LPs))
-}
 
 // Rebuild builds the job's model again, in an LP's process. The job must come from OpenDescription.
 // The model has no Links or Weights, which only the launcher needs.
@@ -114,7 +106,7 @@ func (t Tuners) NewReducer(j *Job, leg *Leg, board *reduce.Board) *reduce.Reduce
 		t[leg.LP.LPs] = new(protocol.AutoSlope)
 	}
 	if leg.Number > 1 {
-		t[leg.LP.LPs].Resume(leg.guessSlope())
+		t[leg.LP.LPs].Resume()
 	}
 	return reduce.NewReducer(board, leg.Shape.Dedicated, t[leg.LP.LPs])
 }

@@ -27,7 +27,6 @@ func (c *conductor) cut(m *move) ([]driver.Order, error) {
 	}
 	leg := c.newLeg(m.lps, m.owners, plan, from.Used)
 	leg.Number, leg.LP.Fresh, leg.LP.Latest = c.ledger.legs+1, last == nil && c.arrivals == nil, from.Latest
-	leg.Pace = c.ledger.pace
 	orders := make([]driver.Order, len(plan.LPs))
 	for i := range orders {
 		orders[i] = driver.Order{Verb: driver.Run, Leg: leg}

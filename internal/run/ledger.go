@@ -16,7 +16,6 @@ type ledger struct {
 	counters lp.Counters
 	share    sim.Share    // its Digest covers the committed events too
 	byIndex  []reduce.ISV // the counts of each LP's number, with the sequential engine as 0
-	pace     float64      // see driver.Leg
 	allocs   uint64
 	peak     int64 // of the processes besides the launcher
 
@@ -91,9 +90,6 @@ func (l *ledger) close(done *driver.Done, now float64) {
 		addReport(&l.byIndex[i], r)
 	}
 	a.Seconds, l.closedAt = a.Seconds+now-l.closedAt, now
-	if pace := a.Seconds / (l.end.End - a.FromTime); a.LPs == 0 && pace < 1e100 {
-		l.pace = pace
-	}
 	a.slope, a.reducer.PID, a.reducer.Cycles = l.end.Slope, done.ReducerPID, a.reducer.Cycles+done.Cycles
 	if l.list[len(l.list)-1] = a.LegResult; a.Committed >= l.best.Committed {
 		l.best = *a

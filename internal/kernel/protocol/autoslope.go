@@ -15,7 +15,7 @@ import (
 // it leans at first on the LPs' own counts of rolled-back events and of time spent waiting.
 type AutoSlope struct {
 	unit  float64 // the slope at which being one quantum ahead costs as much as an event
-	first float64 // the slope until the unit is known
+	first float64 // the unit by the first sample alone
 	level float64 // log10 of the slope in units
 
 	trials     int
@@ -55,32 +55,43 @@ type sample struct {
 }
 
 const (
-	leastPeriod   = 4e-3 // seconds
-	periodEvents  = 80   // the shortest sample lasts as long as an LP takes for so many events
-	longestPeriod = 64   // times the shortest
+	leastPeriod     = 4e-3 // seconds
+	periodEvents    = 80   // the shortest sample lasts as long as an LP takes for so many events
+	periodHistories = 8    // and up to so many times longer, to last so many times as long as an event stays in history
+	longestPeriod   = 64   // times the shortest
 
 	firstLevel, lowestLevel, highestLevel = -1, -3, 5
+
+	distance = 1 // of a distant level: no slope is tried that is much over ten times one that has run
+	// At this level any lead is dear. Waste that outlasts it does not come of leads, so from here only a gain is a reason to rise.
+	dearLevel = 1
 
 	curvature = 0.14 // the share of the rate that is lost a factor of ten from the peak, in the thesis's workloads
 	tolerance = 0.04 // a share of the rate that is not worth a leap
 )
 
-// distantLevels are tried in turn: all but conservative, all but Time Warp, and between.
-var distantLevels = [...]float64{3.5, firstLevel, 0.75}
-
 // Tune implements reduce.Tuner.
 func (a *AutoSlope) Tune(now, gvt float64, isvs []reduce.ISV) (slope, next float64) {
 	current := total(now, gvt, isvs)
 	period := max(leastPeriod, periodEvents*current.eventSeconds) * min(1+a.confidence/16, longestPeriod)
+	// A sample commits what the last one ran, which flatters a higher slope unless it lasts much longer than history does.
+	if run := current.executed - a.last.executed; a.unit > 0 && run > 0 {
+		history := current.executed - current.committed - current.rolledBack
+		period = min(max(period, periodHistories*history/run*(now-a.last.at)), periodHistories*period)
+	}
 	switch {
 	case current.lps == 0 || a.resuming:
 		a.last, a.resuming = current, a.resuming && current.committed == 0 // the LPs are starting
 		return a.slope(), now + leastPeriod/2
 	case a.unit == 0:
-		if a.unit = current.since(&a.last).unit; a.unit == 0 {
-			return a.first, now + max(leastPeriod/2, 2*current.eventSeconds)
+		// One sample in which time nearly stood still would make the unit far too high, so it takes two.
+		if unit := current.since(&a.last).unit; unit > 0 {
+			a.unit, a.first, a.last = min(unit, a.first), unit, current
 		}
-		a.level, a.last = firstLevel, current
+		if a.unit == 0 {
+			return 0, now + max(leastPeriod/4, 2*current.eventSeconds)
+		}
+		a.level = firstLevel
 		if current.quantum < 2 {
 			a.scanAt = 4 // a sample of long events takes long, and a short run cannot spare one
 		}
@@ -95,17 +106,25 @@ func (a *AutoSlope) Tune(now, gvt float64, isvs []reduce.ISV) (slope, next float
 }
 
 func (a *AutoSlope) slope() float64 {
-	if a.unit == 0 {
-		return a.first
-	}
 	return a.unit * math.Pow(10, a.trial.levels[a.turn()])
 }
 
+// FirstSlope is the slope that AutoSlope would begin with, given these measures of a run. It is 0 if they are not known.
+func FirstSlope(eventSeconds, quantum, spacing float64) float64 {
+	return unitSlope(eventSeconds, quantum, spacing) * math.Pow10(firstLevel)
+}
+
+func unitSlope(eventSeconds, quantum, spacing float64) float64 {
+	if unit := eventSeconds / (quantum * spacing); unit > 1e-250 && unit < 1e250 {
+		return unit
+	}
+	return 0
+}
+
 // Resume readies the tuner for a leg that follows a cut, whose clock and counts begin at 0. The leg may be on trial
-// itself, so its first trials are near ones. A tuner that knows nothing yet begins at a guess, as many LPs that begin
-// with no slope can thrash for longer than such a trial lasts.
-func (a *AutoSlope) Resume(guess float64) {
-	if a.scanAt, a.resuming, a.first = max(a.scanAt, a.trials+4), true, guess; a.unit > 0 {
+// itself, so its first trials are near ones.
+func (a *AutoSlope) Resume() {
+	if a.scanAt, a.resuming = max(a.scanAt, a.trials+4), true; a.unit > 0 {
 		a.plan(sample{})
 	}
 }
@@ -144,17 +163,17 @@ func (t *totals) since(last *totals) sample {
 		undoing, tolerable = min(max(unexplained, 0), undone), 0.9
 	}
 	s.waste = (undone + undoing) / (committed + undone + undoing + 1)
-	s.thrashing = s.waste > tolerable
-	spacing := (t.gvt - last.gvt) * t.lps / committed
-	if unit := t.eventSeconds / (t.quantum * spacing); unit > 1e-250 && unit < 1e250 {
-		s.unit = unit
-	}
+	s.thrashing = s.waste > max(tolerable, s.waiting) // LPs that hardly run and still waste need something else
+	s.unit = unitSlope(t.eventSeconds, t.quantum, (t.gvt-last.gvt)*t.lps/committed)
 	return s
 }
 
 // useful is the share of the LPs' time that went on committed events. Unlike the rate, it does not depend on how
 // fast the machine happened to be.
 func (s sample) useful() float64 { return (1 - s.waste) * (1 - s.waiting) }
+
+// wasted is the share of the LPs' time that went on waste, and so the most that a higher slope could save.
+func (s sample) wasted() float64 { return s.waste * (1 - s.waiting) }
 
 // gain is the logarithm of how much faster the trial's higher level is. The counts give an estimate that is steady
 // but rough. The rate corrects it, the more so the longer the samples are, but by no more than the slope can
@@ -180,11 +199,10 @@ func (a *AutoSlope) conclude() {
 	// Far from its peak the rate is level, or lost in noise, and shows no way to climb. The counts do.
 	switch {
 	case t.distant:
-		a.consider(gain)
-		present = sample{} // it describes neither level
-	case low.thrashing && high.thrashing || high.waste > max(2*tolerance, 8*high.waiting):
-		a.leap(a.level + 0.5)
-	case low.waste < tolerance/4 && low.waiting > tolerance:
+		present = a.consider(gain)
+	case a.level < dearLevel && low.thrashing && high.thrashing || a.level < 0 && high.waste > max(2*tolerance, 8*high.waiting):
+		a.leap(min(a.level+0.5, dearLevel))
+	case low.wasted() < tolerance/4 && low.waiting > tolerance:
 		a.leap(a.level - 0.3)
 	default:
 		// Newton's step towards the top of a parabola, of which ever less is taken, so that the noise averages out.
@@ -194,35 +212,43 @@ func (a *AutoSlope) conclude() {
 	}
 	a.level = min(max(a.level, lowestLevel), highestLevel)
 	if low.unit > 0 && high.unit > 0 {
-		a.unit *= math.Pow(math.Sqrt(low.unit/a.unit)*math.Sqrt(high.unit/a.unit), max(1/float64(a.trials), 0.125))
+		down, up := min(low.unit, high.unit)/a.unit, max(low.unit, high.unit)/a.unit
+		up = min(up, 4*max(down, 1)) // a great rise takes both samples
+		a.unit *= math.Pow(math.Sqrt(down)*math.Sqrt(up), max(1/float64(a.trials), 0.125))
 	}
 	a.plan(present)
 }
 
 // consider leaps to the trial's distant level if that did better, by a margin that grows with the noise. When the
 // machine stalls, the noise is at its worst and too low a slope costs most, so thrashing needs no such evidence.
-func (a *AutoSlope) consider(gain float64) {
+// A leap upwards is followed by a try of the next at once, if what it returns shows that much is still wasted.
+func (a *AutoSlope) consider(gain float64) (present sample) {
 	low, high, levels := a.trial.samples[0], a.trial.samples[1], a.trial.levels
-	rescues, doubt := low.thrashing && high.waste < low.waste, 2*a.noise*a.noise
+	rescues, doubt := levels[1] <= dearLevel && low.thrashing && 1-high.waste > (1+tolerance)*(1-low.waste), 2*a.noise*a.noise
 	switch {
 	case a.level < levels[1] && (rescues || gain > tolerance && math.Log(high.rate/low.rate) > doubt):
-		a.leap(levels[1])
+		if a.leap(levels[1]); high.waste > high.waiting {
+			a.scans, a.scanAt, present = 0, a.trials, high
+		}
 	case a.level > levels[0] && !rescues && gain < -tolerance-doubt:
 		a.leap(levels[0])
 	default: // the more that this try cost, the longer until the next
 		a.scanAt += int(100 * min(math.Abs(gain), 1))
 	}
+	return present
 }
 
 func (a *AutoSlope) leap(level float64) { a.level, a.confidence = level, a.confidence/2 }
 
 // plan chooses the next trial, given how the run goes at the present level.
 func (a *AutoSlope) plan(present sample) {
-	const distance = 1.5 // anything nearer, the climb finds
 	if a.trials >= a.scanAt {
-		for i := range distantLevels {
-			far := distantLevels[(a.scans+i)%len(distantLevels)]
-			if far > a.level+distance && present.waste > 2*tolerance || far < a.level-distance && present.waiting > 2*tolerance {
+		for i := range 2 { // up and down in turn
+			far, loss := a.level+distance, present.wasted()
+			if (a.scans+i)%2 == 1 {
+				far, loss = a.level-distance, present.waiting
+			}
+			if loss > 2*tolerance {
 				a.scans, a.scanAt = a.scans+i+1, a.trials+min(3*a.trials, 512)
 				a.trial = trial{levels: [2]float64{min(far, a.level), max(far, a.level)}, distant: true}
 				return

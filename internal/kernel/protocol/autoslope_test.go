@@ -43,6 +43,7 @@ type plant struct {
 	spacing  float64
 	now, gvt float64
 	isv      reduce.ISV
+	highest  float64 // of the slopes so far
 }
 
 func newPlant(seed uint64, spacing float64) *plant {
@@ -54,7 +55,7 @@ func (p *plant) run(r response, seconds float64) float64 {
 	var useful float64
 	for end := p.now + seconds; p.now < end; {
 		slope, next := p.tuner.Tune(p.now, p.gvt, []reduce.ISV{p.isv})
-		next = min(next, end)
+		next, p.highest = min(next, end), max(p.highest, slope)
 		period := next - p.now
 		s := r.at(math.Log10(slope * float64(p.isv.Quantum) * p.spacing / p.isv.EventSeconds))
 		events := period * (1 - s.waiting) / p.isv.EventSeconds * max(1+0.1*p.random.NormFloat64()*math.Sqrt(4e-3/max(period, 4e-3)), 0.1)
@@ -105,6 +106,49 @@ func TestAutoSlopeFollowsAChange(t *testing.T) {
 			if got := p.run(second, 10) / second.best(); got < 0.95 {
 				t.Errorf("from %q to %q: %.3f of the best rate", before, after, got)
 			}
+		}
+	}
+}
+
+// highestLevel is that of the highest slope so far, at the present spacing.
+func (p *plant) highestLevel() float64 {
+	return math.Log10(p.highest * float64(p.isv.Quantum) * p.spacing / p.isv.EventSeconds)
+}
+
+func TestAutoSlopeRisesOnlyAsFarAsHelps(t *testing.T) {
+	const never = 100 // a level that is not reached
+	for name, r := range map[string]response{
+		"a peak":                          responses["a peak"],
+		"waste that no slope mends":       {waste: 0.2, wasteLevel: never},
+		"thrashing that no slope mends":   {waste: 0.8, wasteLevel: never},
+		"thrashing of LPs that just wait": {waste: 0.8, wasteLevel: never, waiting: 0.99},
+	} {
+		for seed := range uint64(20) {
+			p := newPlant(seed, 1)
+			if p.run(r, 1); p.highestLevel() > 2.5 {
+				t.Errorf("%s, seed %d: a slope of level %.1f", name, seed, p.highestLevel())
+			}
+		}
+	}
+}
+
+func TestAutoSlopeIgnoresASampleInWhichTimeNearlyStandsStill(t *testing.T) {
+	for still := 1; still < 8; still++ {
+		p := newPlant(1, 1)
+		for i := range 30 {
+			slope, next := p.tuner.Tune(p.now, p.gvt, []reduce.ISV{p.isv})
+			events := uint64((next - p.now) / p.isv.EventSeconds)
+			p.isv.Committed, p.isv.Executed = p.isv.Committed+events, p.isv.Executed+events
+			if p.now, p.highest = next, max(p.highest, slope); i == still {
+				p.gvt += float64(events) * 1e-9
+			} else if i > 0 {
+				p.gvt += float64(events)
+			} else {
+				p.isv.Committed, p.isv.Executed = 0, 0 // the LP has yet to start
+			}
+		}
+		if p.highestLevel() > firstLevel+1 {
+			t.Errorf("after sample %d: a slope of level %.1f", still, p.highestLevel())
 		}
 	}
 }
