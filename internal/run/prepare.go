@@ -261,7 +261,7 @@ func (p *Prepared) newLeg(lps int, owners []uint16, plan pinning.Plan, used int6
 	}
 	leg.LP = lp.Settings{
 		LPs: lps, Lazy: o.Cancel == "lazy", SaveEvery: o.SaveEvery, Traced: o.writesTrace() && p.Job.Trace == nil,
-		Quantum: o.Quantum, ExchangeSeconds: exchangeSeconds,
+		Quantum: o.Quantum, ExchangeSeconds: exchangeSeconds, AutoSlope: p.Job.AutoSlope,
 	}
 	if p.machines != nil {
 		p.divide(leg)

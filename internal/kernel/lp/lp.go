@@ -55,6 +55,7 @@ type Settings struct {
 	Lazy         bool  // cancellation
 	SaveEvery    int   // save an entity's state at every so many of its events; at 0 the LP chooses
 	Traced       bool
+	AutoSlope    bool // a slope of 0 means that none has been chosen yet
 	// Quantum fixes the events between exchanges. At 0 the LP sizes it, by what an exchange costs.
 	Quantum         int
 	ExchangeSeconds float64
@@ -224,6 +225,7 @@ const retrySeconds = 100e-6
 func (l *LP) exchange() {
 	l.flush()
 	l.receive()
+	l.pace.trim(l)
 	l.m.Tidy()
 	l.findNext()
 	l.cancelOvertaken(&l.next)
@@ -240,7 +242,9 @@ func (l *LP) report(rolledBack bool) {
 		l.cycleOwed = !l.links.Reduce()
 	}
 	l.links.Wake()
-	l.links.Read(&l.view.OSV)
+	if l.links.Read(&l.view.OSV); l.view.Slope == 0 && l.AutoSlope {
+		l.view.Slope = l.guessSlope()
+	}
 }
 
 // findNext sets l.next. If that event is a straggler, its entity is rolled back now.

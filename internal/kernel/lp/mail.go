@@ -129,6 +129,7 @@ func (l *LP) accept(record *event.Event) {
 		l.annihilate(filed.Items[ticket])
 		return
 	}
+	l.pace.heard, l.pace.sentSum = l.pace.heard+1, l.pace.sentSum+record.Sent
 	if l.m.Pool.Empty() {
 		l.m.Pool.Extend()
 	}

@@ -1,5 +1,7 @@
 package lp
 
+import "github.com/twrun/twrun/internal/kernel/protocol"
+
 // pace measures the LP and sizes its quantum.
 //
 // An exchange costs the same however few events it follows, whereas the work lost to stale news grows with their
@@ -8,23 +10,30 @@ type pace struct {
 	ranAt     float64 // when the last quantum ended
 	waitingAt float64 // when the present wait began, or -1
 
-	quantum      float64
-	credit       int // quanta until the next report
-	period       period
-	round        uint64 // across machines, the last that was timed
-	roundAt      float64
-	roundSeconds float64
-	undoneBefore uint64 // RolledBack when the present rollback began
-	timedSeconds float64
-	timedEvents  float64
+	quantum        float64
+	heard, sentSum float64 // the messages since the last quantum, and the sum of their sending times
+	credit         int     // quanta until the next report
+	period         period
+	progress       progress
+	round          uint64 // across machines, the last that was timed
+	roundAt        float64
+	roundSeconds   float64
+	undoneBefore   uint64 // RolledBack when the present rollback began
+	timedSeconds   float64
+	timedEvents    float64
 }
 
 // period is the LP's state when it last sized its quantum, and what has happened since.
 type period struct {
-	quanta                          int
-	seconds                         float64 // spent running events
-	executed, committed, rolledBack uint64
-	gvt                             float64
+	quanta                         int
+	seconds                        float64 // spent running events
+	executed, rolledBack, messages uint64
+}
+
+// progress is how far the run had come when the LP last measured it.
+type progress struct {
+	at, gvt   float64
+	committed uint64
 }
 
 const (
@@ -35,11 +44,13 @@ const (
 	maxStride       = 8
 	undoWeight      = 5  // what a rolled-back event costs in all, with a margin as the waste grows faster than the quantum
 	harmless        = 16 // a quantum of this small a share of the pending events is not what causes rollbacks
+	roundQuanta     = 8  // nor is one of which so many fit in a round between machines
 )
 
 func (p *pace) init(l *LP) {
 	p.waitingAt, p.quantum = -1, float64(max(l.Quantum, 1))
-	l.view.Quantum, l.view.Stride, p.period.gvt = int(p.quantum), 1, l.Latest
+	l.view.Quantum, l.view.Stride, p.progress.gvt = int(p.quantum), 1, l.Latest
+	l.mail.fresh.batch = freshSlots
 }
 
 func (p *pace) idle(l *LP) {
@@ -60,10 +71,13 @@ func (p *pace) ran(l *LP, events int) {
 	p.resume(l)
 	p.ranAt = l.clock.Now()
 	p.credit = max(p.credit-1, 0)
-	l.view.Batch, l.view.RolledBack = events, false
+	l.view.Batch, l.view.RolledBack, p.heard, p.sentSum = events, false, 0, 0
 	p.period.seconds += p.ranAt - l.view.Now
-	// The first periods are short, so that the quantum soon finds its size.
-	if p.period.quanta++; p.period.quanta >= periodQuanta || l.Executed < maxQuantum && uint64(events) >= l.Executed/8 {
+	// The first periods are short, so that the quantum soon finds its size. They are over before their rollbacks show,
+	// so where those could spread to further LPs, they may not take it beyond half of the pending events.
+	early := l.Executed < maxQuantum && uint64(events) >= l.Executed/8 &&
+		(l.LPs <= 2 || 2*events < max(l.m.Queue.Len(), periodQuanta))
+	if p.period.quanta++; p.period.quanta >= periodQuanta || early {
 		p.resize(l)
 	}
 }
@@ -72,10 +86,13 @@ func (p *pace) resize(l *LP) {
 	v, last := &l.view, p.period
 	executed := float64(l.Executed - last.executed)
 	v.EventSeconds = smooth(v.EventSeconds, last.seconds/executed)
-	p.period = period{executed: l.Executed, rolledBack: l.RolledBack, committed: last.committed, gvt: last.gvt}
-	if l.Committed > last.committed && v.GVT.Time > last.gvt {
-		v.Spacing = smooth(v.Spacing, (v.GVT.Time-last.gvt)/float64(l.Committed-last.committed))
-		p.period.committed, p.period.gvt = l.Committed, v.GVT.Time
+	p.period = period{executed: l.Executed, rolledBack: l.RolledBack, messages: l.Messages}
+	if since := p.progress; l.Committed > since.committed && v.GVT.Time > since.gvt && p.ranAt > since.at {
+		v.Spacing = smooth(v.Spacing, (v.GVT.Time-since.gvt)/float64(l.Committed-since.committed))
+		if since.committed > 0 { // or else the time includes the start
+			v.Advance = smooth(v.Advance, min((v.GVT.Time-since.gvt)/(p.ranAt-since.at), 1e250)) // it must stay finite
+		}
+		p.progress = progress{p.ranAt, v.GVT.Time, l.Committed}
 	}
 	if l.Local > 0 && v.Cycle > p.round {
 		p.timeRounds(l)
@@ -89,13 +106,47 @@ func (p *pace) resize(l *LP) {
 		p.quantum *= 1.5
 	case waste < overhead:
 		p.quantum *= 1.1
-	case harmless*p.quantum > float64(l.m.Queue.Len()):
+	case harmless*p.quantum > float64(l.m.Queue.Len()) && roundQuanta*p.quantum*v.EventSeconds > p.roundSeconds:
 		p.quantum /= 1.1
 	}
 	p.quantum = max(min(p.quantum, maxQuantum, quantumSeconds/v.EventSeconds), 1)
 	if v.Quantum, v.Stride = int(p.quantum), 1; v.Quantum > 1 {
 		v.Stride = int(min(1+reportExchanges*l.ExchangeSeconds/(p.quantum*v.EventSeconds), maxStride))
 	}
+	// Messages wait for the quantum's end so that several share one write to a link. With fewer of them than links,
+	// few would, and the wait only makes them late.
+	if l.mail.fresh.batch = freshSlots; l.Messages-last.messages <= uint64(last.quanta*len(l.drain.successors)) {
+		l.mail.fresh.batch = 1
+	}
+}
+
+// trim fits the next quantum to the LP's lead over the senders of the messages that have just come, which is far fresher
+// news than the reduction has. One that is ahead risks more with each event, and has time to spare for exchanges.
+// One that is behind risks little, and catches up by making fewer. It takes many senders to tell where the others are.
+func (p *pace) trim(l *LP) {
+	const leastHeard = 8
+	v := &l.view
+	if l.mail.fresh.batch != 1 || p.quantum < leastHeard {
+		return
+	}
+	quantum := p.quantum
+	if p.heard >= leastHeard && v.Spacing > 0 {
+		// Even level with the others, it has run half a quantum since they sent their messages.
+		lead := (v.Reach-p.sentSum/p.heard)/v.Spacing - float64(v.Batch)/2
+		quantum = min(max(quantum-lead/2, quantum/2), 1.5*quantum, maxQuantum, quantumSeconds/v.EventSeconds)
+	}
+	v.Quantum = int(quantum)
+}
+
+// guessSlope stands in until AutoSlope has chosen, since many LPs with no slope can run away long before that.
+// It goes by the events that all have committed, or before there are any by those that this LP has run.
+func (l *LP) guessSlope() float64 {
+	v := &l.view
+	spacing := (v.Reach - l.Latest) / float64(l.Executed-l.RolledBack)
+	if v.OSV.Committed > 0 && v.GVT.Time > l.Latest {
+		spacing = (v.GVT.Time - l.Latest) * float64(l.LPs) / float64(v.OSV.Committed)
+	}
+	return protocol.FirstSlope(v.EventSeconds, float64(v.Quantum), spacing)
 }
 
 // timeRounds finds how late the news from other machines is. An LP that runs on for more than a few times its pending

@@ -13,13 +13,14 @@ const freshSlots = 128
 type fresh struct {
 	slots [freshSlots]event.Slot
 	n     uint64
+	batch uint64 // how many fill the list: freshSlots, or 1 if each goes to its link at once
 }
 
 // add lists a message, or nothing for slot 0, without a branch. It reports whether the list is full.
 func (f *fresh) add(slot event.Slot) bool {
 	f.slots[f.n%freshSlots] = slot
 	f.n += (uint64(slot) + 1<<32 - 1) >> 32
-	return f.n == freshSlots
+	return f.n == f.batch
 }
 
 // dispatch sends a message of the event in hand to another LP, unless it is already there or must be held.
@@ -61,6 +62,9 @@ func (l *LP) sendFresh() {
 		record := l.post(to, e, false)
 		e.SetTicket(ticket) // only now, or the copy's wide loads would stall on this narrow store
 		record.Mark = e.Mark
+	}
+	if len(fresh) == 1 && l.mail.fresh.batch == 1 {
+		l.flush()
 	}
 }
 

@@ -27,7 +27,7 @@ func (e *eta) Decide(v *View) Decision {
 	case e.released:
 		*e = eta{events: v.Batch, reach: v.Reach, endedAt: v.Now - v.Waited}
 	}
-	level, wait := v.Future+v.Staleness(), e.endedAt+e.m2(v, e.m1(v))-v.Now
+	level, wait := v.Future+e.allowance(v), e.endedAt+e.m2(v, e.m1(v))-v.Now
 	switch e.released = wait <= 0; {
 	case e.released:
 		// The delay is paid after the quantum, so it ends at an event whose own delay would exceed the whole of it.
@@ -39,7 +39,18 @@ func (e *eta) Decide(v *View) Decision {
 }
 
 // m1 is the error potential: how far the LP lies beyond the next event that could affect it.
-func (e *eta) m1(v *View) float64 { return max(max(v.Next, e.reach)-v.Future-v.Staleness(), 0) }
+func (e *eta) m1(v *View) float64 { return max(max(v.Next, e.reach)-v.Future-e.allowance(v), 0) }
+
+// allowance is the lead that costs nothing, because α′ is old by the time that it is used. It is what the run gains in
+// that time, so it narrows when the run slows down, and is no wider for an LP that has little to do.
+func (e *eta) allowance(v *View) float64 {
+	if v.Quantum == 1 || v.Advance == 0 {
+		return v.Staleness()
+	}
+	// A message stays in υ while it is acknowledged, seen to be, and outlasts a cycle. Then the ISV ages, and the OSV.
+	const reports = 7 // one for each of those, and two as some LPs report less often
+	return reports*float64(v.Quantum*max(v.Stride, 1))*v.EventSeconds*v.Advance + v.Lateness*v.Spacing
+}
 
 // m2 is the delay for the last quantum.
 func (e *eta) m2(v *View, errorPotential float64) float64 {

@@ -43,6 +43,7 @@ type View struct {
 	EventSeconds float64 // what an event has cost lately
 	Lateness     float64 // of news from other machines, in events; 0 on one machine
 	Spacing      float64 // the virtual time between its committed events lately; 0 until known
+	Advance      float64 // the virtual time that GVT has gained in a second lately; 0 until known
 	MemoryLimit  int64   // to which OSV.Memory compares
 }
 

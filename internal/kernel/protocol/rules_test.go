@@ -80,6 +80,16 @@ func TestLinear(t *testing.T) {
 	near(t, "a source's delay", zeta.Decide(v).Wait, 0, 0)
 }
 
+func TestETAAllowsTheLeadThatTheRunGainsWhileItsNewsAges(t *testing.T) {
+	for advance, waits := range map[float64]bool{0.1: true, 10: false} {
+		p, v := rule(t, "eta", Settings{}), ahead()
+		v.Quantum, v.Batch, v.Reach, v.Advance = 4, 4, v.Clock, advance
+		if p.Decide(v); p.Decide(v).Wait > 0 != waits {
+			t.Errorf("with GVT gaining %v a second, waiting is %v", advance, !waits)
+		}
+	}
+}
+
 func TestThreshold(t *testing.T) {
 	for threshold, wait := range map[float64]float64{0: Forever, 17.9: Forever, 18: 0} {
 		d := rule(t, "zeta", Settings{M2: "threshold", EPThreshold: threshold}).Decide(ahead())

@@ -144,6 +144,14 @@ func TestThrottlesUndoLessWithSmallEvents(t *testing.T) {
 	}
 }
 
+func TestETAThrottlesBeforeAutoSlopeHasASample(t *testing.T) {
+	p, o := skew{Entities: 256, Events: 60, Unit: 1, Lookahead: 0.1, Work: 60}, engine.Options{Backend: "testbed"}
+	got, unthrottled := simulate(t, p, protocol.Variant{Name: "eta"}, o), simulate(t, p, timeWarp, o)
+	if checkThrottle(t, "eta", got, unthrottled, 1.1); got.VirtualSeconds > 2e-3 {
+		t.Errorf("the run took %v s, which is long enough for a sample", got.VirtualSeconds)
+	}
+}
+
 func checkThrottle(t *testing.T, name string, got, unthrottled *engine.Result, slowest float64) {
 	t.Helper()
 	if got.Digest != unthrottled.Digest {
