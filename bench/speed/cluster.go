@@ -41,10 +41,7 @@ func (b *bench) simulatedCluster() error {
 }
 
 func printCluster(entities int, network string, machines int, s, one sample) {
-	rate, waited := s.Committed/s.VirtualSeconds, 0.0
-	for _, lp := range s.PerLP {
-		waited += lp.WaitSeconds / float64(s.LPs)
-	}
+	rate := s.Committed / s.VirtualSeconds
 	fmt.Printf("| %d | %s | %d | %.0f | %.0f%% | %.1f%% | %.0f%% | %.0f |\n", entities, network, machines, rate/1e6,
-		100*rate/float64(machines)/(one.Committed/one.VirtualSeconds), 100*(1-s.Committed/s.Executed), 100*waited/s.VirtualSeconds, 1e6*s.VirtualSeconds/s.Reducer.Cycles)
+		100*rate/float64(machines)/(one.Committed/one.VirtualSeconds), 100*(1-s.Committed/s.Executed), 100*s.waiting(), 1e6*s.VirtualSeconds/s.Reducer.Cycles)
 }

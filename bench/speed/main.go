@@ -28,6 +28,7 @@ var sections = []struct {
 	{"speedup", (*bench).speedups},
 	{"released", (*bench).sinceRelease},
 	{"steering", (*bench).steering},
+	{"simulated-speedup", (*bench).simulatedSpeedup},
 	{"simulated-steering", (*bench).simulatedSteering},
 	{"simulated-cluster", (*bench).simulatedCluster},
 	{"slope", (*bench).slopes},
