@@ -12,8 +12,8 @@ type network struct {
 type station struct {
 	servers      int // or unlimited
 	discipline   discipline
-	constant     bool      // service takes exactly its mean, not an exponential time
-	service      float64   // mean
+	constant     bool    // service takes exactly its mean, not an exponential time
+	service      float64 // mean
 	routes       []route
 	classService []float64 // each class's mean, or nil if all have the same
 	sources      []source
