@@ -39,6 +39,28 @@ func TestLargeStatesAreSavedAsOftenAsPays(t *testing.T) {
 	}
 }
 
+// forgetful's handler depends on a variable outside its state, and so fails when an event is run again.
+var forgetful = add(func(b *engine.Builder) {
+	type visit struct {
+		entity int
+		time   float64
+		before int
+	}
+	seen := map[visit]bool{}
+	hopping(b, func(c *engine.Context, _ *engine.Kind[archive, int], s *archive, _ int) {
+		v := visit{c.Index(), c.Now(), s[0]}
+		if s[0]++; seen[v] && v.before == 0 {
+			panic("again")
+		}
+		seen[v] = true
+	})
+})
+
+func TestAHandlerThatFailsWhileCoastingIsReported(t *testing.T) {
+	r := forgetful.run(t, engine.Options{LPs: 2, Backend: "testbed", Protocol: "timewarp", Quantum: 8, SaveEvery: 100})
+	wantError(t, r.err, "was run again", "panic: again")
+}
+
 var eventless = add(func(b *engine.Builder) {
 	b.End(1)
 	engine.NewKind[none, none](b, "idle", 2).OnEvent(func(*engine.Context, *none, none) {})
@@ -68,5 +90,7 @@ func TestMeasuredCostsCanBeGivenAgain(t *testing.T) {
 		t.Error("measuring changed the result")
 	}
 	o.Costs = "measured"
-	wantError(t, eventless.run(t, o).err, "needs events to measure")
+	if notes := eventless.must(t, o).Notes; !strings.Contains(strings.Join(notes, "\n"), "no costs were measured") {
+		t.Errorf("a model without events has the notes %q", notes)
+	}
 }

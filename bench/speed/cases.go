@@ -21,7 +21,7 @@ func (p phold) args() []string {
 // events is the expected number, which a run of millions meets to a part in a thousand.
 func (p phold) events() float64 { return float64(p.entities*p.startEvents) * p.end / (1 + p.lookahead) }
 
-// The lengths make a sequential run take one to two seconds.
+// The lengths make a sequential run take a few seconds.
 var (
 	standard  = phold{8192, 1, 0.25, 0.1, 5000}
 	small     = phold{128, 1, 0.25, 0.1, 300000}
@@ -43,7 +43,7 @@ func (b *bench) workloads() []workload {
 		{"large", large.args()},
 		{"all remote", allRemote.args()},
 		{"small", small.args()},
-		{"10 µs events", append(phold{8192, 1, 0.25, 0.1, 25}.args(), "--work", "10us")},
+		{"10 µs events", append(phold{8192, 1, 0.25, 0.1, 65}.args(), "--work", "10us")},
 		{"queueing", strings.Fields("queueing --stations 1024 --end 10000")},
 	}
 	for _, name := range []string{"s38584", "s38417"} {

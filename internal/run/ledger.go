@@ -1,9 +1,11 @@
 package run
 
 import (
+	"math"
 	"slices"
 
 	"github.com/twrun/twrun/internal/driver"
+	"github.com/twrun/twrun/internal/kernel/event"
 	"github.com/twrun/twrun/internal/kernel/lp"
 	"github.com/twrun/twrun/internal/kernel/sim"
 	"github.com/twrun/twrun/reduce"
@@ -71,7 +73,7 @@ func (l *ledger) thin() {
 }
 
 // close adds what the workers did in a leg.
-func (l *ledger) close(done *driver.Done, now float64) {
+func (l *ledger) close(done *driver.Done, now, endTime float64) {
 	a, latest := &l.present, l.end.Latest
 	l.end = done.Answers[0].Report
 	l.end.Waiting, l.end.Used, l.end.Latest = 0, 0, latest
@@ -88,6 +90,10 @@ func (l *ledger) close(done *driver.Done, now float64) {
 			l.byIndex = append(l.byIndex, reduce.ISV{})
 		}
 		addReport(&l.byIndex[i], r)
+	}
+	if l.end.Outcome == reduce.Interrupted && l.end.Waiting == 0 && math.IsInf(endTime, 1) {
+		// GVT was that of a message which has since been cancelled. The run had ended before it.
+		l.end.Outcome, l.end.Cut, l.end.End = reduce.Completed, event.Never, l.end.Latest
 	}
 	a.Seconds, l.closedAt = a.Seconds+now-l.closedAt, now
 	a.slope, a.reducer.PID, a.reducer.Cycles = l.end.Slope, done.ReducerPID, a.reducer.Cycles+done.Cycles

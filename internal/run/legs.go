@@ -210,7 +210,7 @@ func (c *conductor) runLeg(orders []driver.Order) (*move, error) {
 		return nil, err
 	}
 	next := c.pilot.end(&done)
-	c.ledger.close(&done, c.now())
+	c.ledger.close(&done, c.now(), c.Model.End)
 	if err := c.writeSeries(false); err != nil {
 		return nil, err
 	}

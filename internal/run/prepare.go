@@ -176,8 +176,9 @@ func (p *Prepared) findCosts() (err error) {
 	if *profile, err = testbed.ParseProfile(p.Options.Costs, p.Model.Profile); err != nil || !profile.Measured() {
 		return err
 	}
-	if err := profile.Measure(p.Model, p.Job.Seed, p.limit(1, 0)); err != nil {
-		return err
+	if !profile.Measure(p.Model, p.Job.Seed, min(p.budget, sim.MaxMemory)) {
+		p.Model.Notes = append(p.Model.Notes, "the model ends or fails before its first event, so no costs were measured")
+		return nil
 	}
 	p.Model.Notes = append(p.Model.Notes, fmt.Sprintf("the measured costs are event=%.0fns,save=%.0fns: give those in place of 'measured' to repeat this run",
 		1e9*profile.Event, 1e9*profile.Save))
@@ -272,6 +273,7 @@ func (p *Prepared) newLeg(lps int, owners []uint16, plan pinning.Plan, used int6
 	}
 	if o.Backend == "testbed" {
 		leg.LP.Quantum, leg.LP.ExchangeSeconds = cmp.Or(o.Quantum, p.Testbed.Profile.Quantum), p.Testbed.Profile.Exchange
+		leg.LP.SaveSeconds = p.Testbed.Profile.Save
 	}
 	return leg
 }

@@ -202,12 +202,8 @@ func (c *conductor) writeSeries(over bool) error {
 	if table == nil {
 		return nil
 	}
-	time := end.End
-	if !over {
-		time = c.Model.Lasts(time, end.Latest)
-	}
 	return c.await(func() error { // as its reader may have stopped reading
-		table.Reach(time, over && end.Outcome != reduce.Failed, c.sink)
+		table.Reach(end.End, over && end.Outcome != reduce.Failed, c.sink)
 		return nil
 	})
 }

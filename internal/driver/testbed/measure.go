@@ -1,7 +1,6 @@
 package testbed
 
 import (
-	"errors"
 	"io"
 	"math"
 	"time"
@@ -22,12 +21,10 @@ func (p *Profile) Measured() bool { return math.IsNaN(p.Event) || math.IsNaN(p.S
 
 // Measure finds those costs by running the start of a model on this machine, and throws that run's output away.
 // An event costs what it takes the sequential engine, and saving is what it takes a lone LP besides.
-func (p *Profile) Measure(model *sim.Model, seed uint64, memory int64) error {
+// If the model has no events it reports false, and the costs are 0.
+func (p *Profile) Measure(model *sim.Model, seed uint64, memory int64) bool {
 	config := sim.Config{Model: model, Seed: seed, Memory: memory, Virtual: true}
 	plain, saved := rehearseSequentially(config), rehearseOnLP(config)
-	if math.IsNaN(plain + saved) {
-		return errors.New("--costs measured needs events to measure, but the model ends or fails before its first")
-	}
 	nanoseconds := func(seconds float64) float64 { return time.Duration(math.Round(seconds * 1e9)).Seconds() }
 	if math.IsNaN(p.Event) {
 		p.Event = nanoseconds(plain)
@@ -35,10 +32,10 @@ func (p *Profile) Measure(model *sim.Model, seed uint64, memory int64) error {
 	if math.IsNaN(p.Save) {
 		p.Save = nanoseconds(max(saved-plain, 0))
 	}
-	return nil
+	return plain > 0
 }
 
-// rehearse returns the seconds per event of an engine that has started, or NaN if it has no events. If the model lasts,
+// rehearse returns the seconds per event of an engine that has started, or 0 if it has no events. If the model lasts,
 // the first fifth is left out, as it goes on first touches of memory.
 func rehearse(step func() (committed uint64, more bool)) float64 {
 	var warm, warmAt float64
@@ -47,7 +44,7 @@ func rehearse(step func() (committed uint64, more bool)) float64 {
 		events, now := float64(committed), clock.Now()
 		switch {
 		case !more && events == 0:
-			return math.NaN()
+			return 0
 		case !more && events < 2*warm:
 			return now / events
 		case !more || now > rehearsalSeconds && events > warm:
@@ -77,7 +74,7 @@ func rehearseOnLP(c sim.Config) float64 {
 	links := new(solitude)
 	rule, _ := protocol.New("timewarp", protocol.Settings{}, protocol.Place{}) // it has no settings to refuse
 	l := lp.New(lp.Config{
-		Settings: lp.Settings{LPs: 2, Fresh: true, ExchangeSeconds: profiles["server"].Exchange}, // one of several need not sort
+		Settings: lp.Settings{LPs: 2, Fresh: true, SaveEvery: 1, ExchangeSeconds: profiles["server"].Exchange}, // one of several need not sort
 		Machine:  m, Protocol: rule, Links: links, Clock: wallClock{time.Now()}, Stream: io.Discard,
 	})
 	defer l.Close()

@@ -32,7 +32,7 @@ func (y *year) misfits(q *Queue) bool {
 		return false
 	}
 	n := q.Len()
-	return q.late.Len > grace+n/2 || y.avoidable > grace+n && y.avoidable > y.pops/8
+	return q.late.Len > grace+n/2 || n > 0 && y.avoidable > grace+n && y.avoidable > y.pops/8
 }
 
 // newYear sizes the calendar afresh and files every entry again. With sweep, it drops the cancelled ones.

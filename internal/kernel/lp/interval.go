@@ -16,6 +16,7 @@ type interval struct {
 	most        int // that it may choose; 0 if it does not
 
 	leastSeconds              float64 // that a copy of the state can take, should the clock not show it
+	lastSave                  float64 // in seconds
 	samples                   int     // since the last choice
 	saveSeconds, coastSeconds float64
 }
@@ -26,23 +27,24 @@ const (
 	mostUncertain      = 4096
 	mostCertain        = 32
 	intervalSamples    = 16
+	savesPerCoast      = 32
 	copiesPerSave      = 3 // into the history, along it, and to the base
 	copyBytesPerSecond = 64e9
 )
 
-func newInterval(m *sim.Machine, kind *sim.Kind, every int, skipsCertain bool) interval {
+func newInterval(m *sim.Machine, kind *sim.Kind, s *Settings, skipsCertain bool) interval {
 	if kind.State.Handles {
 		return interval{every: 1}
 	}
-	in := interval{every: max(every, 1)}
+	in := interval{every: max(s.SaveEvery, 1)}
 	affordable := m.Memory / 8 / int64(max(m.Entities(), 1)*m.EventBytes()) // the trails may take an eighth of the memory
 	if skipsCertain {
 		in.whenCertain = int(min(affordable, mostCertain))
 	}
 	// The base is a second copy of the states, so there must be room for it.
-	if bytes := 8 * kind.State.Words; every == 0 && bytes >= largeStateBytes && 8*int64(m.StateWords()) <= m.Memory/2 {
+	if bytes := 8 * kind.State.Words; s.SaveEvery == 0 && bytes >= largeStateBytes && 8*int64(m.StateWords()) <= m.Memory/2 {
 		in.most = int(min(affordable, mostUncertain, int64(4*bytes/m.EventBytes())))
-		in.every, in.leastSeconds = max(min(firstInterval, in.most), 1), float64(bytes)/copyBytesPerSecond
+		in.every, in.leastSeconds = max(min(firstInterval, in.most), 1), max(float64(bytes)/copyBytesPerSecond, s.SaveSeconds/copiesPerSave)
 	}
 	return in
 }
@@ -55,21 +57,22 @@ func (in *interval) begin(clock Clock) float64 {
 	return clock.Now()
 }
 
-func (in *interval) saved(clock Clock, began float64) {
+func (in *interval) saved(clock Clock, began, eventSeconds float64) {
 	if in.most > 1 {
-		in.saveSeconds += copiesPerSave * max(clock.Now()-began, in.leastSeconds)
-		in.review()
+		in.lastSave = copiesPerSave * max(clock.Now()-began, in.leastSeconds)
+		in.saveSeconds += in.lastSave
+		in.review(eventSeconds)
 	}
 }
 
-func (in *interval) coasted(clock Clock, began float64) {
+func (in *interval) coasted(clock Clock, began, eventSeconds float64) {
 	if in.most > 1 {
 		in.coastSeconds += clock.Now() - began
-		in.review()
+		in.review(eventSeconds)
 	}
 }
 
-func (in *interval) review() {
+func (in *interval) review(eventSeconds float64) {
 	if in.samples++; in.samples < intervalSamples {
 		return
 	}
@@ -77,6 +80,8 @@ func (in *interval) review() {
 	if in.saveSeconds < 4*in.coastSeconds {
 		factor = max(math.Sqrt(in.saveSeconds/in.coastSeconds), 0.5)
 	}
-	in.every = min(max(int(math.Round(factor*float64(in.every))), 1), in.most)
+	// Even with no rollbacks a longer interval would gain next to nothing, and a cut may have to coast over all of it.
+	worthwhile := savesPerCoast * in.lastSave / eventSeconds
+	in.every = max(int(min(math.Round(factor*float64(in.every)), worthwhile, float64(in.most))), 1)
 	in.samples, in.saveSeconds, in.coastSeconds = 0, 0, 0
 }

@@ -59,6 +59,7 @@ type Settings struct {
 	// Quantum fixes the events between exchanges. At 0 the LP sizes it, by what an exchange costs.
 	Quantum         int
 	ExchangeSeconds float64
+	SaveSeconds     float64 // what a simulated clock charges for a save, but too late for it to be timed
 	// Fresh says that the start handlers have yet to run. Otherwise Latest is the time of the last event before the cut.
 	Fresh  bool
 	Latest float64
@@ -150,7 +151,7 @@ func New(c Config) *LP {
 	l.mail.init(l.LPs, cmp.Or(l.Local, l.LPs)+1, l.m.Pool.Stride)
 	l.lazy.init()
 	l.risk = risk{held: arena.MakeList[event.Keyed](16), least: event.Never, firstCause: event.Never}
-	if l.plainWords = l.saving.init(l.m, l.SaveEvery, l.host.SkipsSaves); l.special {
+	if l.plainWords = l.saving.init(l.m, &l.Settings, l.host.SkipsSaves); l.special {
 		l.plainWords = 0
 	}
 	l.reevaluation.present = make([]uint64, 0, l.mostWords)

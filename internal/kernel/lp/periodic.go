@@ -2,6 +2,7 @@ package lp
 
 import (
 	"math"
+	"math/bits"
 
 	"github.com/twrun/twrun/internal/kernel/arena"
 	"github.com/twrun/twrun/internal/kernel/event"
@@ -20,7 +21,8 @@ type periodicSaving struct {
 	intervals []interval // by kind
 	certain   float64
 	base      arena.Array[uint64] // laid out like the states themselves
-	trails    arena.Array[trail]  // by place, divided by the least size of an entity
+	trails    arena.Array[trail]  // by place, shifted
+	shift     int                 // as far as keeps the entities that have trails apart
 	stale     arena.List[uint32]  // the places of entities whose fixed state is yet to be rebuilt
 	path      arena.List[event.Slot]
 }
@@ -33,15 +35,16 @@ type trail struct {
 }
 
 // init returns a size in words up to which all entities are saved at every event.
-func (c *periodicSaving) init(m *sim.Machine, every int, skipsCertain bool) (plainWords int) {
+func (c *periodicSaving) init(m *sim.Machine, s *Settings, skipsCertain bool) (plainWords int) {
 	c.intervals, plainWords = make([]interval, len(m.Model.Kinds)), math.MaxInt
 	for i, k := range m.Model.Kinds {
-		if c.intervals[i] = newInterval(m, k, every, skipsCertain); c.periodic(k) {
+		if c.intervals[i] = newInterval(m, k, s, skipsCertain); c.periodic(k) {
 			plainWords = min(plainWords, sim.HeaderWords+k.State.Words-1)
 		}
 	}
 	if plainWords < math.MaxInt {
-		c.base, c.trails = arena.Make[uint64](m.StateWords()), arena.Make[trail](m.StateWords()/sim.HeaderWords+1)
+		c.shift = bits.Len(uint(plainWords+1)) - 1
+		c.base, c.trails = arena.Make[uint64](m.StateWords()), arena.Make[trail](m.StateWords()>>c.shift+1)
 		c.stale, c.path = arena.MakeList[uint32](64), arena.MakeList[event.Slot](64)
 	}
 	return plainWords
@@ -54,7 +57,7 @@ func (c *periodicSaving) periodic(kind *sim.Kind) bool {
 }
 
 func (c *periodicSaving) trail(place uint32) *trail {
-	return &c.trails.Items[int(place)/sim.HeaderWords]
+	return &c.trails.Items[place>>c.shift]
 }
 
 // savePeriodically opens an event's record, with its receiver's state only if that is due to be saved.
@@ -72,7 +75,7 @@ func (l *LP) savePeriodically(kind *sim.Kind, entry event.Entry, h *sim.Header) 
 		t.run = 1
 		began := in.begin(l.clock)
 		l.save(kind, entry.Slot, h)
-		in.saved(l.clock, began)
+		in.saved(l.clock, began, l.view.EventSeconds)
 	}
 	l.m.Journal.At(l.record).Keep()
 }
@@ -112,10 +115,8 @@ func (t *trail) clear(m *sim.Machine) {
 // forget frees every trail, when nothing is left to roll back.
 func (c *periodicSaving) forget(m *sim.Machine) {
 	for i := range c.trails.Items {
-		if t := &c.trails.Items[i]; t.first != 0 || t.run != 0 { // a write to the others would cost their pages
-			t.clear(m)
-			t.run = 0
-		}
+		c.trails.Items[i].clear(m)
+		c.trails.Items[i].run = 0
 	}
 }
 
@@ -148,12 +149,14 @@ func (l *LP) coastForward() {
 		for c.path.Len > 0 {
 			l.coast(c.path.Pop(), h)
 		}
-		in.coasted(l.clock, began)
+		in.coasted(l.clock, began, l.view.EventSeconds)
 		*h, t.stale, t.run = header, false, uint32(l.Coasted-coasted)
 	}
 }
 
 func (l *LP) coast(slot event.Slot, h *sim.Header) {
 	l.Coasted++
-	l.m.Replay(slot, h)
+	if l.err == nil {
+		l.err = l.m.Replay(slot, h)
+	}
 }

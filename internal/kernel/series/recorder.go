@@ -125,8 +125,8 @@ func (r *Recorder) Flush(send Send) {
 	r.send(stream.Aside(r.to, 0), send)
 }
 
-// Announce follows a Reach of a finite time. It says how far the run is sure to last, so that rows need not wait for the
-// next observation. It is enough that one machine does: its frame is merged after all the others' for those rows.
+// Announce follows a Reach of a finite time. It says how far the run is sure to last, so that most rows need not wait for
+// the next observation. It is enough that one machine does: its frame is merged after all the others' for those rows.
 func (r *Recorder) Announce(time, lasts float64, send Send) {
 	r.frame = begin(r.frame, r.Leg, lasts, false)
 	r.send(stream.Aside(time, 1), send)

@@ -83,7 +83,9 @@ func (m *Machine) FirstHalt() *Halt {
 
 // Catch turns a recovered panic of a handler into a Halt. It must be called by the deferred function, while the
 // stack still stands. A panic that no handler caused is the engine's own, and goes on.
-func (m *Machine) Catch(value any) {
+func (m *Machine) Catch(value any) { m.halt(*m.Key(), m.fault(value)) }
+
+func (m *Machine) fault(value any) *Fault {
 	stack, inHandler := modelStack()
 	if !inHandler {
 		panic(value)
@@ -102,7 +104,7 @@ func (m *Machine) Catch(value any) {
 	} else {
 		fault.Message = fmt.Sprint("panic: ", value)
 	}
-	m.halt(*m.Key(), fault)
+	return fault
 }
 
 // handling reports whether a handler is on the stack. It is slow, and spares the event loop a flag.

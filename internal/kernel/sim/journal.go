@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"fmt"
 	"math"
 	"unsafe"
 
@@ -267,14 +268,21 @@ func (m *Machine) takeBack(entries []uint64, slot event.Slot) {
 
 // Replay runs an event again only for its change to the entity's fixed state, which must hold no container or timer.
 // Those in the handler's own variables work as they did the first time, and what they took is given back at once.
-// The machine must be Logging, with no record open.
-func (m *Machine) Replay(slot event.Slot, h *Header) {
+// The machine must be Logging, with no record open. After an error the state means nothing.
+func (m *Machine) Replay(slot event.Slot, h *Header) (err error) {
 	j := &m.Journal
 	now, attention, top := m.Now, m.Attention, j.Top
+	defer func() {
+		if value := recover(); value != nil {
+			err = fmt.Errorf("a handler failed when its event was run again, although it had not the first time. "+
+				"The check command finds what it depends on besides its state and message. %v", m.fault(value).Error())
+		}
+		m.takeBack(j.words.Items[top:j.Top], slot)
+		m.phase, m.Now, m.Attention, j.Top = running, now, attention, top
+	}()
 	m.phase = replaying
 	m.Execute(slot, h)
-	m.takeBack(j.words.Items[top:j.Top], slot)
-	m.phase, m.Now, m.Attention, j.Top = running, now, attention, top
+	return nil
 }
 
 // HasEntries reports whether committing the record needs Settle.

@@ -35,9 +35,9 @@ func (m *Model) Named() (all []Named) {
 	return append(all, m.Series.Labels...)
 }
 
-// Lasts returns a time that a run is sure to reach, given its GVT and the time of a committed event. Without an end
+// lasts returns a time that a run is sure to reach, given its GVT and the time of a committed event. Without an end
 // time it stops at its last event, which GVT may have passed on its way to a message that is about to be cancelled.
-func (m *Model) Lasts(gvt, latest float64) float64 {
+func (m *Model) lasts(gvt, latest float64) float64 {
 	if math.IsInf(m.End, 1) {
 		return min(gvt, latest)
 	}
@@ -100,7 +100,7 @@ func (m *Machine) addToSeries(id uint32, bits uint64, time float64) {
 // reach sends the intervals that are over at a time, given that of a committed event.
 func (m *Machine) reach(time, latest float64) {
 	if m.series.Reach(time, m.series.send); m.LP == 0 && !math.IsInf(time, 1) {
-		m.series.Announce(time, m.Model.Lasts(time, latest), m.series.send)
+		m.series.Announce(time, m.Model.lasts(time, latest), m.series.send)
 	}
 }
 
