@@ -95,7 +95,7 @@ func (tr trial) compare() (*engine.Result, error) {
 		return nil, err
 	}
 	got, result, err := tr.run(tr.options)
-	if err != nil && strings.Contains(err.Error(), "out of memory") && tr.outgrowsItsMemory() {
+	if strings.Contains(fmt.Sprint(err, got.Error), "out of memory") && tr.outgrowsItsMemory() {
 		tr.options.Memory *= 2
 		got, result, err = tr.run(tr.options)
 	}
