@@ -19,7 +19,8 @@ func TestSeriesSurvivesLostProcessesAndKills(t *testing.T) {
 		moreRows()
 		signal(t, p.children(3)["lp1"], syscall.SIGKILL)
 		p.awaitSaying(says)
-		moreRows()
+		moreRows() // these may be the lost leg's, which were still in the buffer
+		moreRows() // these show that the run has caught up, before which it saves nothing
 		signal(t, p.Process.Pid, syscall.SIGTERM)
 		if p.ends(143, "the run is saved").result().Rollbacks == 0 {
 			t.Error("nothing was rolled back")
