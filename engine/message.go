@@ -10,7 +10,7 @@ import (
 )
 
 // Message is a further type of message, M, that a kind with state S receives. It has its own handler, and is sent as
-// the kind's first type is. An event is as large as the model's largest message, however many types there are.
+// the kind's first type is. A large type does not make the events of the others large.
 type Message[S, M any] struct {
 	t sim.MessageType `twrun:"built"`
 	b *Builder

@@ -176,3 +176,28 @@ func TestCheckpointIsRefusedWhenTypesChangePlaces(t *testing.T) {
 	swapped, o.End = true, 10
 	wantError(t, s.run(t, o).err, "message of kind node", "ping", "pong")
 }
+
+// rarelyBulky has 4096 empty messages hop about, and one in a thousand is followed by a bulk.
+var rarelyBulky = add(func(b *engine.Builder) {
+	k := engine.NewKind[int, none](b, "node", 4096)
+	bulks := engine.NewMessage[bulk](k)
+	b.End(10)
+	k.OnStart(func(c *engine.Context, _ *int) { k.Send(c, c.Index(), c.Exp(1), none{}) })
+	k.OnEvent(func(c *engine.Context, s *int, _ none) {
+		to := c.IntN(k.Len())
+		if k.Send(c, to, c.Exp(1), none{}); c.Chance(0.001) {
+			bulks.Send(c, to, c.Exp(1), bulk{4095: byte(*s)})
+		}
+		*s++
+	})
+	bulks.OnEvent(func(_ *engine.Context, s *int, m bulk) { *s += int(m[4095]) })
+})
+
+func TestALargeTypeLeavesOtherEventsSmall(t *testing.T) {
+	const memory = 1 << 20 // at the bulk's size they would need 16 times that
+	want := rarelyBulky.must(t, engine.Options{Protocol: "sequential", Memory: memory})
+	got := rarelyBulky.must(t, engine.Options{LPs: 3, Backend: "testbed", Protocol: "timewarp", Memory: memory})
+	if got.essence() != want.essence() || got.RolledBack == 0 {
+		t.Errorf("got %+v, want digest %s, with rollbacks", got.Result, want.Digest)
+	}
+}

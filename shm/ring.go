@@ -38,9 +38,9 @@ func NewProducer(memory []byte, words int) Producer { return Producer{ring: view
 
 // Write appends as many whole records of `unit` words as fit, and returns how many words that was. It never blocks.
 func (p *Producer) Write(words []uint64, unit int) int {
-	if n := len(words); n > p.room() {
+	if n := len(words); n > p.Room() {
 		p.Consumed()
-		words = words[:min(n, p.room()/unit*unit)]
+		words = words[:min(n, p.Room()/unit*unit)]
 	}
 	if len(words) > 0 {
 		copy(p.words, words[copy(p.from(p.written), words):])
@@ -50,7 +50,8 @@ func (p *Producer) Write(words []uint64, unit int) int {
 	return len(words)
 }
 
-func (p *Producer) room() int { return len(p.words) - int(p.written-p.consumed) }
+// Room returns how many words are sure to fit. Consumed may show that more do.
+func (p *Producer) Room() int { return len(p.words) - int(p.written-p.consumed) }
 
 // Consumed returns how many words the consumer has released. All that it did before releasing them is visible.
 func (p *Producer) Consumed() uint64 {

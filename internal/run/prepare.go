@@ -13,7 +13,6 @@ import (
 	"github.com/twrun/twrun/internal/driver/catalog"
 	"github.com/twrun/twrun/internal/driver/fabric"
 	"github.com/twrun/twrun/internal/driver/testbed"
-	"github.com/twrun/twrun/internal/kernel/event"
 	"github.com/twrun/twrun/internal/kernel/lp"
 	"github.com/twrun/twrun/internal/kernel/protocol"
 	"github.com/twrun/twrun/internal/kernel/series"
@@ -254,8 +253,8 @@ func (p *Prepared) newLeg(lps int, owners []uint16, plan pinning.Plan, used int6
 		return leg
 	}
 	leg.Owners, leg.Shape = owners, fabric.Shape{
-		RecordWords: event.Words + p.Model.MessageWords(),
-		Lookahead:   p.Model.Lookahead, End: p.Job.End, Dedicated: plan.Dedicated, Sampled: o.Balance == "auto",
+		Sizes:     p.Model.EventSizes(),
+		Lookahead: p.Model.Lookahead, End: p.Job.End, Dedicated: plan.Dedicated, Sampled: o.Balance == "auto",
 	}
 	if p.machines == nil || len(p.Model.Links) > 0 { // or else all are linked, and a cluster has too many to list
 		leg.Shape.Successors = protocol.Links(o.Protocol, o.Settings, p.Model.Successors(owners, lps))

@@ -84,7 +84,7 @@ func (t *meter) attach() {
 
 func (t *meter) row(m *sim.Machine, slot event.Slot) []float64 {
 	width := len(t.crits)
-	at := int(slot) / m.Pool.Stride * width
+	at := m.Pool.Rank(slot) * width
 	t.antecedents.Reserve(at + width)
 	return t.antecedents.Items[at : at+width]
 }

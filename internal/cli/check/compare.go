@@ -123,7 +123,7 @@ func (c comparison) firstBlock(at, words int) []uint64 {
 }
 
 func (c comparison) sends() *Difference {
-	stride, model := c.m.Pool.Stride, c.m.Model
+	stride, model := c.m.Sizes.Largest(), c.m.Model
 	if d := compareValues(Sends, "their number", len(c.a.sends)/stride, len(c.b.sends)/stride); d != nil {
 		return d
 	}

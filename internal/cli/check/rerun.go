@@ -169,7 +169,9 @@ func (o *outcome) take(m *sim.Machine, k *sim.Kind, handler handlerFunc) {
 		maskTimers(k, m.Head.State(), w.At, o.written[len(o.written)-w.Words:])
 	}
 	for slot := m.Local; slot != 0; slot = m.Pool.At(slot).Next {
-		o.sends = append(o.sends, m.Pool.At(slot).Raw(m.Pool.Stride)...)
+		e, stride := m.Pool.At(slot), m.Sizes.Largest()
+		o.sends = slices.Grow(o.sends, stride)[:len(o.sends)+stride]
+		copy(o.sends[len(o.sends)-stride:], e.Raw(m.Sizes[e.Type()]))
 	}
 	o.sends = slices.Grow(o.sends, 1) // likewise for an empty message
 }

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/twrun/twrun/internal/base/digraph"
+	"github.com/twrun/twrun/internal/kernel/event"
 	"github.com/twrun/twrun/internal/kernel/load"
 	"github.com/twrun/twrun/internal/kernel/sim"
 	"github.com/twrun/twrun/reduce"
@@ -29,14 +30,14 @@ const peerWords = MaxLocal/64 + 1
 type Shape struct {
 	// Successors has the links of a machine's LPs, by their numbers on that machine. With a Span the gateway follows
 	// the last LP, and stands for all those of other machines.
-	Successors  digraph.Graph
-	Span        *reduce.Span
-	RecordWords int
-	RingWords   int
-	Lookahead   float64
-	End         float64
-	Dedicated   bool // the reducer, or else the gateway, has a core and runs every cycle itself
-	Sampled     bool // each LP has a ring of samples of its load
+	Successors digraph.Graph
+	Span       *reduce.Span
+	Sizes      event.Sizes
+	RingWords  int
+	Lookahead  float64
+	End        float64
+	Dedicated  bool // the reducer, or else the gateway, has a core and runs every cycle itself
+	Sampled    bool // each LP has a ring of samples of its load
 }
 
 // senders counts, for each LP, those that may send to it.
@@ -52,7 +53,7 @@ func (s *Shape) Senders() int { return slices.Max(s.senders()) }
 func (s *Shape) SizeRings(memory int64) {
 	const most = 16 << 10 // words; a larger ring only leaves the cache
 	words := min(int(min(memory/16, 1<<20))/8/max(s.Senders(), 1), most)
-	s.RingWords = 1 << bits.Len(uint(max(words/2, 2*s.RecordWords, 64)))
+	s.RingWords = 1 << bits.Len(uint(max(words/2, 2*s.Sizes.Largest(), 64)))
 }
 
 // porch is the start of an LP's region.

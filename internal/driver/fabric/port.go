@@ -4,6 +4,8 @@ import (
 	"math/bits"
 	"sync/atomic"
 
+	"github.com/twrun/twrun/internal/kernel/arena"
+	"github.com/twrun/twrun/internal/kernel/lp"
 	"github.com/twrun/twrun/reduce"
 	"github.com/twrun/twrun/shm"
 )
@@ -29,7 +31,7 @@ type peers [peerWords]uint64
 
 func (p *peers) add(lp int) { p[lp/64] |= 1 << (lp % 64) }
 
-// drain yields the members and removes them. One at which the loop breaks stays.
+// drain yields the members and removes them.
 func (p *peers) drain(yield func(lp int) bool) {
 	for i := range p {
 		for ; p[i] != 0; p[i] &= p[i] - 1 {
@@ -56,7 +58,11 @@ func (f *Fabric) Port(lp int) *Port {
 
 // Send implements lp.Links.
 func (p *Port) Send(to int, words []uint64) int {
-	n := p.producers[to].Write(words, p.RecordWords)
+	ring := &p.producers[to]
+	n := ring.Write(words, max(len(words), 1))
+	if n < len(words) {
+		n = ring.Write(lp.Fitting(words, p.Sizes, ring.Room()), 1)
+	}
 	if n > 0 {
 		if p.rings[to] > mostPolled {
 			// This follows the ring's count, and the receiver clears it before reading that, so none is missed.
@@ -68,7 +74,7 @@ func (p *Port) Send(to int, words []uint64) int {
 }
 
 // Receive implements lp.Links.
-func (p *Port) Receive(buffer []uint64) int {
+func (p *Port) Receive(inbox *arena.List[uint64]) {
 	if len(p.predecessors) <= mostPolled {
 		for _, from := range p.predecessors {
 			p.knocked.add(from)
@@ -80,17 +86,13 @@ func (p *Port) Receive(buffer []uint64) int {
 			}
 		}
 	}
-	filled := 0
 	for from := range p.knocked.drain {
-		if n := p.consumers[from].Read(buffer[filled:]); n > 0 {
+		inbox.Reserve(inbox.Len + p.RingWords + 1) // so that no record is cut short
+		if n := p.consumers[from].Read(inbox.Items[inbox.Len:]); n > 0 {
 			p.unacked.add(from)
-			filled += n
-		}
-		if filled == len(buffer) {
-			break
+			inbox.Len += n
 		}
 	}
-	return filled
 }
 
 // Acknowledge implements lp.Links.

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/twrun/twrun/internal/driver/fabric"
+	"github.com/twrun/twrun/internal/kernel/arena"
 	"github.com/twrun/twrun/internal/kernel/lp"
 	"github.com/twrun/twrun/reduce"
 )
@@ -16,7 +17,7 @@ import (
 // Rings are the gateway's links to the LPs of its machine, by their numbers there. They work as lp.Links do.
 type Rings interface {
 	Send(to int, words []uint64) int
-	Receive(buffer []uint64) int
+	Receive(inbox *arena.List[uint64])
 	Consumed(to int) uint64
 	// Release advances a sender's consumed counter to a position.
 	Release(from int, position uint64)
@@ -58,7 +59,8 @@ type Relay struct {
 	out, in  crossing // from LPs to machines, and from machines to LPs
 	consumed []uint64 // of the words sent to each machine
 	receipts []uint64 // the same of those from each, as it is yet to be told
-	buffer   []uint64
+	inbox    arena.List[uint64]
+	buffer   []uint64 // for a packet
 
 	own, all []reduce.Share
 	posted   bool
@@ -88,6 +90,9 @@ func NewRelay(shape *fabric.Shape, firsts []int, board *reduce.Board, rings Ring
 	return r
 }
 
+// Close releases the relay's memory.
+func (r *Relay) Close() { r.inbox.Free() }
+
 // Step moves what it can, and reports whether anything came or went, and whether the leg is over.
 func (r *Relay) Step() (moved, over bool) {
 	moved = r.takePackets()
@@ -103,7 +108,7 @@ func (r *Relay) Step() (moved, over bool) {
 const mostPackets = 64
 
 func (r *Relay) takePackets() (moved bool) {
-	size, first := r.shape.RecordWords, r.firsts[r.shape.Span.Machine]
+	first := r.firsts[r.shape.Span.Machine]
 	for i := 0; i < mostPackets && r.lasts > 0; i++ {
 		from, packet := r.wire.Receive()
 		if packet == nil {
@@ -114,15 +119,15 @@ func (r *Relay) takePackets() (moved bool) {
 		} else {
 			r.consumed[from] = packet[0]
 		}
-		for records := packet[1:]; len(records) > 0; records = records[size:] {
-			_, to, _ := lp.Address(records)
-			r.in.put(from, to-first, records[:size])
+		for record := range lp.Records(packet[1:], r.shape.Sizes) {
+			_, to, _ := lp.Address(record)
+			r.in.put(from, to-first, record)
 		}
 	}
 	r.in.seal()
 	if r.lasts == 0 && !r.marked {
 		for _, to := range r.shape.Successors[r.shape.LPs()] {
-			r.in.add(to, lp.Marker(size))
+			r.in.add(to, lp.Marker())
 		}
 		r.marked = true
 	}
@@ -141,17 +146,15 @@ func (r *Relay) deliver() bool {
 
 // takeRecords empties the LPs' rings, and gives back the room of what has been consumed.
 func (r *Relay) takeRecords() (moved bool) {
-	size, first := r.shape.RecordWords, r.firsts[r.shape.Span.Machine]
-	for space, n := r.buffer[:len(r.buffer)/size*size], -1; n < 0 || n == len(space); {
-		n = r.rings.Receive(space)
-		for records := space[:n]; len(records) > 0; records = records[size:] {
-			if from, to, marker := lp.Address(records); marker {
-				r.markers--
-			} else {
-				machine, _ := slices.BinarySearch(r.firsts, to+1)
-				r.out.put(from-first, machine-1, records[:size])
-			}
-			moved = true
+	first := r.firsts[r.shape.Span.Machine]
+	r.inbox.Len = 0
+	r.rings.Receive(&r.inbox)
+	for record := range lp.Records(r.inbox.All(), r.shape.Sizes) {
+		if from, to, marker := lp.Address(record); marker {
+			r.markers--
+		} else {
+			machine, _ := slices.BinarySearch(r.firsts, to+1)
+			r.out.put(from-first, machine-1, record)
 		}
 	}
 	r.out.seal()
@@ -161,15 +164,15 @@ func (r *Relay) takeRecords() (moved bool) {
 		}
 		return r.consumed[to]
 	}, r.rings.Release)
-	return moved
+	return r.inbox.Len > 0
 }
 
 func (r *Relay) sendPackets() bool {
-	size, moved := r.shape.RecordWords, false
+	moved := false
 	r.out.flush(func(to int, words []uint64) (sent int) {
 		for more := !r.ended[to]; more; more = sent < len(words) {
 			r.buffer[0] = r.receipts[to]
-			n := copy(r.buffer[1:][:(PacketWords-1)/size*size], words[sent:])
+			n := copy(r.buffer[1:], lp.Fitting(words[sent:], r.shape.Sizes, PacketWords-1))
 			if !r.wire.Send(to, r.buffer[:1+n]) {
 				r.out.rouse(to)
 				break

@@ -7,6 +7,7 @@ import (
 	"unsafe"
 
 	"github.com/twrun/twrun/internal/driver/fabric"
+	"github.com/twrun/twrun/internal/kernel/arena"
 	"github.com/twrun/twrun/internal/kernel/event"
 	"github.com/twrun/twrun/reduce"
 	"github.com/twrun/twrun/shm"
@@ -50,7 +51,7 @@ func BenchmarkRelay(b *testing.B) {
 	firsts, wires := []int{0, lps, 2 * lps}, [2]pipe{{from: 1}, {from: 0}}
 	var relays [2]*Relay
 	var ports [2][]*fabric.Port
-	for m, shape := range (&fabric.Shape{RecordWords: size, RingWords: 2048}).Split(firsts) {
+	for m, shape := range (&fabric.Shape{Sizes: event.Sizes{size}, RingWords: 2048}).Split(firsts) {
 		f := fabric.New(shape, shm.Local(shape.Size()))
 		wires[m].other = &wires[1-m]
 		relays[m] = NewRelay(&f.Shape, firsts, f.Board, f.Port(lps), &wires[m])
@@ -59,6 +60,8 @@ func BenchmarkRelay(b *testing.B) {
 		}
 	}
 	var spent time.Duration
+	var inbox arena.List[uint64]
+	defer inbox.Free()
 	r, words, delivered := rand.New(rand.NewPCG(1, 1)), make([]uint64, batch*size), 0
 	for b.Loop() {
 		for from, port := range ports[0] {
@@ -72,9 +75,8 @@ func BenchmarkRelay(b *testing.B) {
 		relays[1].Step()
 		spent += time.Since(began)
 		for _, port := range ports[1] {
-			for n := -1; n != 0; delivered += n / size {
-				n = port.Receive(words)
-			}
+			port.Receive(&inbox)
+			delivered, inbox.Len = delivered+inbox.Len/size, 0
 			port.Acknowledge()
 		}
 	}

@@ -180,6 +180,7 @@ func (s *server) relay(leg *Leg) error {
 	_ = cores.Settle(leg.Slot)            // the LPs have said so if binding is refused
 	f := fabric.New(leg.Shape, memory)
 	relay, pace := NewRelay(&f.Shape, leg.Machines, f.Board, f.Port(f.LPs()), s.Network), newPace(f, leg.Crowded)
+	defer relay.Close()
 	for s.leaving == Staying {
 		s.Poll()
 		_, over := relay.Step()

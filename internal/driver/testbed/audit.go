@@ -7,6 +7,7 @@ import (
 
 	"github.com/twrun/twrun/internal/driver/fabric"
 	"github.com/twrun/twrun/internal/kernel/event"
+	"github.com/twrun/twrun/internal/kernel/lp"
 	"github.com/twrun/twrun/reduce"
 )
 
@@ -80,18 +81,18 @@ func (a *audit) checkBounds(lp int, clock, future float64) {
 
 func (a *audit) undoing(key *event.Key) { a.checkGVT(key, "an event is undone") }
 
-func (a *audit) received(lp int, words []uint64) {
+func (a *audit) received(receiver int, words []uint64) {
 	if a == nil || len(words) == 0 {
 		return
 	}
 	least := math.Inf(1)
-	for i := 0; i < len(words); i += a.shape.RecordWords {
-		key := (*event.Key)(unsafe.Pointer(&words[i])) // a record starts with its key
+	for record := range lp.Records(words, a.shape.Sizes) {
+		key := (*event.Key)(unsafe.Pointer(&record[0])) // a record starts with its key
 		a.checkGVT(key, "a message arrives")
 		least = min(least, key.Time)
 	}
-	a.checkBounds(lp, least, least)
-	for _, to := range a.reaches[lp] {
+	a.checkBounds(receiver, least, least)
+	for _, to := range a.reaches[receiver] {
 		a.checkBounds(to, least, least)
 	}
 }

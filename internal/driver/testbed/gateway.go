@@ -4,6 +4,8 @@ import (
 	"math"
 
 	"github.com/twrun/twrun/internal/driver/gateway"
+	"github.com/twrun/twrun/internal/kernel/arena"
+	"github.com/twrun/twrun/internal/kernel/lp"
 )
 
 // gate is a gateway on its core. It is that relay's rings, and pays Profile.Read for each of their counters that it uses.
@@ -25,6 +27,7 @@ func (m *machine) addGateway() *gate {
 
 // run is the gateway's program. A real one polls without pause.
 func (g *gate) run() {
+	defer g.relay.Close()
 	for {
 		g.rungAt, g.wire.retryAt = math.Inf(1), math.Inf(1)
 		moved, over := g.relay.Step()
@@ -48,37 +51,39 @@ func (g *gate) review() {
 }
 
 // carry charges for moving words through so many rings.
-func (g *gate) carry(rings, words int) {
-	p := &g.bed.Profile
-	g.spend(p.Read*float64(rings) + p.Network.Relay*float64(words/g.leg.Shape.RecordWords))
+func (g *gate) carry(rings int, words []uint64) {
+	p, records := &g.bed.Profile, 0
+	for range lp.Records(words, g.leg.Shape.Sizes) {
+		records++
+	}
+	g.spend(p.Read*float64(rings) + p.Network.Relay*float64(records))
 }
 
 func (g *gate) Send(to int, words []uint64) int {
 	g.sync()
 	n := g.write(to, words)
-	g.carry(min(n, 1), n)
+	g.carry(min(n, 1), words[:n])
 	return n
 }
 
-func (g *gate) Receive(buffer []uint64) int {
+func (g *gate) Receive(inbox *arena.List[uint64]) {
 	g.sync()
 	rings := len(g.incoming)
-	n := g.read(buffer)
+	words := g.read(inbox)
 	g.unacked = g.unacked[:0] // the relay keeps its own account
-	g.carry(1+rings-len(g.incoming), n)
-	return n
+	g.carry(1+rings-len(g.incoming), words)
 }
 
 func (g *gate) Consumed(to int) uint64 {
 	if g.sync(); g.seen[to] != g.out[to].consumed {
 		g.seen[to] = g.out[to].consumed
-		g.carry(1, 0)
+		g.carry(1, nil)
 	}
 	return g.seen[to]
 }
 
 func (g *gate) Release(from int, position uint64) {
-	g.carry(1, 0)
+	g.carry(1, nil)
 	g.sync()
 	g.nodes[from].out[len(g.nodes)].release(position)
 }

@@ -27,7 +27,7 @@ type machine struct {
 // addMachine is given the workers and orders of the whole run.
 func (t *testbed) addMachine(leg *driver.Leg, workers []*driver.Worker, orders []driver.Order, merger *stream.Merger) error {
 	shape := &leg.Shape
-	m := &machine{bed: t, leg: leg, memory: shm.Local(shape.BoardSize()), ringWords: t.chaos.ringWords(shape.RingWords, shape.RecordWords)}
+	m := &machine{bed: t, leg: leg, memory: shm.Local(shape.BoardSize()), ringWords: t.chaos.ringWords(shape.RingWords, shape.Sizes.Largest())}
 	t.machines = append(t.machines, m)
 	var ports []*port
 	for _, w := range workers[leg.LP.First:][:shape.LPs()] {

@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/twrun/twrun/internal/kernel/arena"
 	"github.com/twrun/twrun/internal/kernel/lp"
 	"github.com/twrun/twrun/internal/kernel/protocol"
 	"github.com/twrun/twrun/internal/kernel/sequential"
@@ -93,12 +94,12 @@ func (wallClock) Speed() float64 { return 1 }
 // solitude is the links of an LP that has all the entities, and so is its own reducer.
 type solitude struct{ least reduce.Key }
 
-func (s *solitude) Publish(isv *reduce.ISV) { s.least = isv.Least }
-func (s *solitude) Read(osv *reduce.OSV)    { osv.GVT = s.least }
-func (*solitude) Send(int, []uint64) int    { return 0 }
-func (*solitude) Receive([]uint64) int      { return 0 }
-func (*solitude) Consumed(int) uint64       { return 0 }
-func (*solitude) Cycles() uint64            { return 0 }
-func (*solitude) Acknowledge()              {}
-func (*solitude) Reduce() bool              { return true }
-func (*solitude) Wake()                     {}
+func (s *solitude) Publish(isv *reduce.ISV)   { s.least = isv.Least }
+func (s *solitude) Read(osv *reduce.OSV)      { osv.GVT = s.least }
+func (*solitude) Send(int, []uint64) int      { return 0 }
+func (*solitude) Receive(*arena.List[uint64]) {}
+func (*solitude) Consumed(int) uint64         { return 0 }
+func (*solitude) Cycles() uint64              { return 0 }
+func (*solitude) Acknowledge()                {}
+func (*solitude) Reduce() bool                { return true }
+func (*solitude) Wake()                       {}

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/twrun/twrun/internal/kernel/arena"
 	"github.com/twrun/twrun/internal/kernel/lp"
 	"github.com/twrun/twrun/reduce"
 )
@@ -65,15 +66,13 @@ func (n *node) Send(to int, words []uint64) int {
 	return n.write(to, words)
 }
 
-func (n *node) Receive(buffer []uint64) int {
+func (n *node) Receive(inbox *arena.List[uint64]) {
 	if !n.polled {
 		n.polled = true
 		n.spend(n.bed.Profile.Exchange)
 	}
 	n.meet()
-	filled := n.read(buffer)
-	n.bed.audit.received(n.number, buffer[:filled])
-	return filled
+	n.bed.audit.received(n.number, n.read(inbox))
 }
 
 func (n *node) Acknowledge() {

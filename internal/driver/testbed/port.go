@@ -1,6 +1,11 @@
 package testbed
 
-import "math"
+import (
+	"math"
+
+	"github.com/twrun/twrun/internal/kernel/arena"
+	"github.com/twrun/twrun/internal/kernel/lp"
+)
 
 // link is a simulated ring: bounded, in order, and with a latency.
 type link struct {
@@ -27,8 +32,8 @@ type port struct {
 }
 
 func (p *port) write(to int, words []uint64) int {
-	l, record := p.out[to], p.leg.Shape.RecordWords
-	words = words[:min(len(words), (p.ringWords-int(l.sent-l.consumed))/record*record)]
+	l := p.out[to]
+	words = lp.Fitting(words, p.leg.Shape.Sizes, p.ringWords-int(l.sent-l.consumed))
 	if len(words) == 0 {
 		return 0
 	}
@@ -43,26 +48,23 @@ func (p *port) write(to int, words []uint64) int {
 	return len(words)
 }
 
-// read fills the buffer with what has arrived, and returns how many words that was.
-func (p *port) read(buffer []uint64) int {
-	filled, incoming := 0, p.incoming[:0]
+// read appends what has arrived to an inbox, and returns that.
+func (p *port) read(inbox *arena.List[uint64]) []uint64 {
+	before, incoming := inbox.Len, p.incoming[:0]
 	for _, l := range p.incoming {
-		for len(l.arrivals) > 0 && l.arrivals[0].at <= p.now && filled < len(buffer) {
-			count := copy(buffer[filled:], l.words[:l.arrivals[0].words])
-			if l.received == l.consumed {
+		for ; len(l.arrivals) > 0 && l.arrivals[0].at <= p.now; l.arrivals = l.arrivals[1:] {
+			count := l.arrivals[0].words
+			if inbox.Append(l.words[:count]); l.received == l.consumed {
 				p.unacked = append(p.unacked, l)
 			}
-			l.words, l.received, filled = l.words[count:], l.received+uint64(count), filled+count
-			if l.arrivals[0].words -= count; l.arrivals[0].words == 0 {
-				l.arrivals = l.arrivals[1:]
-			}
+			l.words, l.received = l.words[count:], l.received+uint64(count)
 		}
 		if len(l.arrivals) > 0 {
 			incoming = append(incoming, l)
 		}
 	}
 	p.incoming = incoming
-	return filled
+	return inbox.All()[before:]
 }
 
 // nextArrival is when there is next something to read.

@@ -6,8 +6,6 @@ package event
 import (
 	"math"
 	"unsafe"
-
-	"github.com/twrun/twrun/internal/kernel/arena"
 )
 
 // Key places an event in the total order: by Time, Depth, Sent, Sender and N.
@@ -121,86 +119,4 @@ func (e *Event) Set(from *Event, words int) {
 	for i := Words; i < words; i++ {
 		*(*uint64)(unsafe.Add(unsafe.Pointer(e), 8*i)) = *(*uint64)(unsafe.Add(unsafe.Pointer(from), 8*i))
 	}
-}
-
-// Pool stores events of one size. A Slot is an offset in words, so it survives the pool's growth; a pointer does not.
-type Pool struct {
-	base unsafe.Pointer
-	// The free slots are a stack of their own, so that neither freeing nor taking one waits for its memory.
-	free  arena.Array[Slot]
-	spare int // how many there are
-	slots int // free or not
-	// Stride is the size of a slot in words.
-	Stride int
-	// Growing is called before the pool touches more memory. It may panic to refuse.
-	Growing func()
-	words   arena.Array[uint64]
-	top     int
-}
-
-// Init readies the pool for messages of the given size.
-func (p *Pool) Init(messageWords int, growing func()) {
-	*p = Pool{Stride: Words + messageWords, Growing: growing, words: arena.Make[uint64](512), free: arena.Make[Slot](128), top: 8}
-	p.base = p.words.Base()
-}
-
-// At returns the event in a slot. Slots come only from Alloc, so no bounds check is needed.
-func (p *Pool) At(s Slot) *Event { return (*Event)(unsafe.Add(p.base, uintptr(s)*8)) }
-
-// Alloc returns a free slot.
-func (p *Pool) Alloc() Slot {
-	if p.Empty() {
-		p.Extend()
-	}
-	return p.Take()
-}
-
-// Empty reports whether Take needs Extend first. The three are Alloc in pieces small enough to be inlined.
-func (p *Pool) Empty() bool { return p.spare == 0 }
-
-// Take returns a free slot from a pool that is not Empty.
-func (p *Pool) Take() Slot {
-	p.spare--
-	return p.free.Items[p.spare]
-}
-
-// Extend adds free slots to an Empty pool.
-func (p *Pool) Extend() {
-	const batch = 32
-	p.Growing()
-	p.words.Reserve(p.top + batch*p.Stride + 1)
-	p.base = p.words.Base()
-	p.slots += batch
-	p.free.Reserve(p.slots)
-	for i := batch - 1; i >= 0; i-- {
-		p.Free(Slot(p.top + i*p.Stride))
-	}
-	p.top += batch * p.Stride
-}
-
-// Free returns a slot to the pool.
-func (p *Pool) Free(s Slot) {
-	p.free.Items[p.spare] = s
-	p.spare++
-}
-
-// Pending yields the events that are Pending, in no order. Every slot in use must be in the queue.
-func (p *Pool) Pending(yield func(Slot, *Event) bool) {
-	for _, slot := range p.free.Items[:p.spare] {
-		p.At(slot).SetStatus(Cancelled)
-	}
-	for at := p.top - p.slots*p.Stride; at < p.top; at += p.Stride {
-		if e := p.At(Slot(at)); e.Status() == Pending && !yield(Slot(at), e) {
-			return
-		}
-	}
-}
-
-// Live counts the slots in use.
-func (p *Pool) Live() int { return p.slots - p.spare }
-
-// Close releases the pool's memory.
-func (p *Pool) Close() {
-	p.words.Free()
-	p.free.Free()
 }

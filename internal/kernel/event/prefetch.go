@@ -17,8 +17,8 @@ const line = 64 // bytes of the cache
 // ExpectStates tells the queue how many words the receivers' states usually have.
 func (q *Queue) ExpectStates(words int) { q.stateReach = max(8*words-1, 0) }
 
-// reach is the offset of a slot's last byte, or of its second cache line if it has more.
-func (p *Pool) reach() int { return min(8*p.Stride-1, line) }
+// reach is the offset of the smallest slot's last byte, or of its second cache line if it has more.
+func (p *Pool) reach() int { return min(8*p.shelves[0].words-1, line) }
 
 // stretch is how many entries are prefetched at a time. Two stretches fit the first-level cache.
 const stretch = 32
@@ -43,10 +43,11 @@ func (q *Queue) prefetch(entries []Entry) {
 	}
 }
 
-// Prefetch starts loading the next n slots that will be taken, if the pool is too large for them still to be cached.
+// Prefetch starts loading the next n of the smallest slots that will be taken, if the pool is too large for them still to be cached.
 func (p *Pool) Prefetch(n int) {
 	const cachedWords = 32 << 10 / 8
-	if n = min(n, p.spare); n > 0 && p.top > cachedWords {
-		prefetch(unsafe.Pointer(&p.free.Items[p.spare-n]), SlotBytes, n, p.base, p.reach())
+	s := &p.shelves[0]
+	if n = min(n, s.spare); n > 0 && p.top > cachedWords {
+		prefetch(unsafe.Pointer(&s.free.Items[s.spare-n]), SlotBytes, n, p.base, p.reach())
 	}
 }

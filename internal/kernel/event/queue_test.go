@@ -28,7 +28,7 @@ type rig struct {
 
 func newRig(tb testing.TB) *rig {
 	r := &rig{rand: rand.New(rand.NewPCG(1, 2)), receivers: 3000}
-	r.pool.Init(0, func() {})
+	r.pool.Init(Sizes{Words}, func() {})
 	r.queue.Init(&r.pool, nil)
 	tb.Cleanup(r.pool.Close)
 	tb.Cleanup(r.queue.Close)
@@ -41,7 +41,7 @@ func (r *rig) push(parent Key, delay float64) Keyed {
 	if key.Time == parent.Time {
 		key.Depth = parent.Depth + 1
 	}
-	slot := r.pool.Alloc()
+	slot := r.pool.Alloc(0)
 	*r.pool.At(slot) = Event{Key: key}
 	r.queue.Push(Entry{Time: key.Time, Slot: slot, Place: r.rand.Uint32N(r.receivers)})
 	return Keyed{key, uint32(slot)}
@@ -111,8 +111,8 @@ func TestSweepFreesCancelledEvents(t *testing.T) {
 		}
 	}
 	r.queue.Sweep()
-	if r.queue.Len() != 100 || r.pool.Live() != 100 {
-		t.Fatalf("%d entries and %d slots are left, want 100", r.queue.Len(), r.pool.Live())
+	if slots, _ := r.pool.Live(); r.queue.Len() != 100 || slots != 100 {
+		t.Fatalf("%d entries and %d slots are left, want 100", r.queue.Len(), slots)
 	}
 	for i := range 100 {
 		if got := r.queue.Pop().Time; got != float64(10*i) {

@@ -27,7 +27,7 @@ func TestTiesComeOutInTheTotalOrder(t *testing.T) {
 		entries := make([]Entry, len(keys))
 		for i := range keys {
 			keys[i] = Key{Time: at(), Sent: sent(), Depth: depth(), Sender: sender(), N: n()}
-			entries[i] = Entry{Time: keys[i].Time, Slot: r.pool.Alloc()}
+			entries[i] = Entry{Time: keys[i].Time, Slot: r.pool.Alloc(0)}
 			r.pool.At(entries[i].Slot).Key = keys[i]
 		}
 		slices.SortFunc(keys, func(a, b Key) int {

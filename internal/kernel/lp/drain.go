@@ -56,11 +56,8 @@ func (l *LP) retreat() {
 	l.m.FlushSeries()
 	l.stream.Farewell(nil) // now, as an LP whose marker is awaited may be held up until the merge can go on
 
-	marker := l.m.Pool.Alloc()
-	*l.m.Pool.At(marker) = event.Event{Key: event.Never}
 	for _, to := range l.drain.successors {
-		l.post(l.First+to, l.m.Pool.At(marker), false)
+		l.post(l.First+to, &marker, true)
 	}
-	l.m.Pool.Free(marker)
 	l.Messages, l.Antimessages = messages, antimessages // these are no part of the protocol's cost
 }

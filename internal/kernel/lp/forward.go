@@ -17,7 +17,7 @@ func (l *LP) runQuantum(count int, decision protocol.Decision) {
 	}
 	l.risk.holding, l.saving.certain, l.mail.room = decision.Hold, decision.Certain, l.room()
 	executed := l.Executed
-	count = min(count, 1+int(max(l.mail.room, 0))/(8*(sim.RecordWords+l.mostWords)+2*l.m.EventBytes()))
+	count = min(count, 1+int(max(l.mail.room, 0))/(8*(sim.RecordWords+l.mostWords)+l.m.Pool.MeanBytes()+l.m.Pool.MostBytes()))
 	l.m.Queue.Loosen(l.loosest(count, decision))
 	l.m.Pool.Prefetch(count)
 	switch until := executed + uint64(count); {

@@ -15,17 +15,13 @@ import (
 type host struct {
 	lp *LP
 	protocol.Hooks
-	floor  float64  // the earliest time that the LP may affect now; +Inf outside Turn and binding signals
-	forced bool     // the rollback in hand is the work of an antimessage or a signal
-	record []uint64 // of the signal being posted
+	floor  float64 // the earliest time that the LP may affect now; +Inf outside Turn and binding signals
+	forced bool    // the rollback in hand is the work of an antimessage or a signal
 	posted bool
 }
 
-// signalTicket is free on the links, as no withdrawn message goes there.
-const signalTicket = withdrawnTicket
-
 func (h *host) attach(l *LP) {
-	h.lp, h.floor, h.record = l, math.Inf(1), make([]uint64, l.m.Pool.Stride)
+	h.lp, h.floor = l, math.Inf(1)
 	if protocol.Attach(l.protocol, &h.Hooks, h); len(h.Doubt) > 0 {
 		l.choice = newChoice(l)
 		l.protocol = l.choice
@@ -54,15 +50,15 @@ func (h *host) turn(runnable bool) {
 func (h *host) Now() float64 { return h.lp.clock.Now() }
 
 func (h *host) Signal(to int, s protocol.Signal) bool {
-	l, e := h.lp, recordAt(h.record, 0)
-	*e = event.Event{Key: event.Key{Time: math.Inf(1), Sent: s.Time, Sender: s.Entity, N: s.Serial}, Mark: signalTicket<<8 | uint32(s.Kind)}
+	l := h.lp
+	e := event.Event{Key: event.Key{Time: math.Inf(1), Sent: s.Time, Sender: s.Entity, N: s.Serial}, Mark: signalTicket<<8 | uint32(s.Kind)}
 	if s.Kind.Binds() {
 		e.Key = event.Horizon(max(s.Time, h.floor))
 	}
 	if l.mail.stuck || s.Kind.Binds() && e.Time > math.MaxFloat64 {
 		return false
 	}
-	l.post(to, e, true)
+	l.post(to, &e, true)
 	l.Antimessages-- // it only travels as one
 	if h.posted = true; !s.Kind.Rides() {
 		l.Signals++

@@ -37,13 +37,17 @@ func newInterval(m *sim.Machine, kind *sim.Kind, s *Settings, skipsCertain bool)
 		return interval{every: 1}
 	}
 	in := interval{every: max(s.SaveEvery, 1)}
-	affordable := m.Memory / 8 / int64(max(m.Entities(), 1)*m.EventBytes()) // the trails may take an eighth of the memory
+	eventBytes := 0
+	for _, t := range kind.Types {
+		eventBytes = max(eventBytes, m.Pool.Shelf(uint8(t.Index)).Bytes())
+	}
+	affordable := m.Memory / 8 / int64(max(m.Entities(), 1)*eventBytes) // the trails may take an eighth of the memory
 	if skipsCertain {
 		in.whenCertain = int(min(affordable, mostCertain))
 	}
 	// The base is a second copy of the states, so there must be room for it.
 	if bytes := 8 * kind.State.Words; s.SaveEvery == 0 && bytes >= largeStateBytes && 8*int64(m.StateWords()) <= m.Memory/2 {
-		in.most = int(min(affordable, mostUncertain, int64(4*bytes/m.EventBytes())))
+		in.most = int(min(affordable, mostUncertain, int64(4*bytes/eventBytes)))
 		in.every, in.leastSeconds = max(min(firstInterval, in.most), 1), max(float64(bytes)/copyBytesPerSecond, s.SaveSeconds/copiesPerSave)
 	}
 	return in

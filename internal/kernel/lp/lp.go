@@ -25,8 +25,8 @@ type Links interface {
 	reduce.Receipts
 	// Send passes on as many whole records as there is room for, in order, and returns how many words that was.
 	Send(to int, words []uint64) int
-	// Receive fills the buffer with whole records from any senders, and returns how many words; 0 if none wait.
-	Receive(buffer []uint64) int
+	// Receive appends the whole records that wait, from all senders. They are no more than the rings hold.
+	Receive(inbox *arena.List[uint64])
 	// Acknowledge advances the consumed counters over all that has been received.
 	Acknowledge()
 	Publish(isv *reduce.ISV)
@@ -148,7 +148,7 @@ func New(c Config) *LP {
 	}
 	l.leash.longest = max(historyBytes, historyEvents*8*int64(l.mostWords))
 	l.leash.length, l.barred = l.leash.longest, event.Never
-	l.mail.init(l.LPs, cmp.Or(l.Local, l.LPs)+1, l.m.Pool.Stride)
+	l.mail.init(l.LPs, cmp.Or(l.Local, l.LPs)+1)
 	l.lazy.init()
 	l.risk = risk{held: arena.MakeList[event.Keyed](16), least: event.Never, firstCause: event.Never}
 	if l.plainWords = l.saving.init(l.m, &l.Settings, l.host.SkipsSaves); l.special {

@@ -1,9 +1,6 @@
 package lp
 
 import (
-	"math"
-	"unsafe"
-
 	"github.com/twrun/twrun/internal/kernel/arena"
 	"github.com/twrun/twrun/internal/kernel/event"
 	"github.com/twrun/twrun/reduce"
@@ -11,8 +8,7 @@ import (
 
 // mail is the LP's traffic with the others. Its outgoing half is in send.go.
 //
-// A record on a link is a whole event, whose Next holds its address: see Address. An LP has a link to each LP of its
-// machine that it may send to, and one to the gateway for all the rest.
+// An LP has a link to each LP of its machine that it may send to, and one to the gateway for all the rest.
 // The sender keeps its copy of a message, and a ticket for it, until the cause commits or is undone. The receiver
 // files the event under that ticket, so annihilation needs no search. Links keep order, so a ticket is never
 // seen again before its antimessage.
@@ -23,7 +19,7 @@ type mail struct {
 	unsent         []int             // the links with anything in their outbox
 	backlog        int               // words in all outboxes
 	stuck          bool              // the last flush met a full ring
-	tickets        int               // in use: messages that were sent and may still be cancelled
+	sentBytes      int               // of the messages that were sent and may still be cancelled
 	room           int64             // bytes that this quantum may still spend
 	inbox          arena.List[uint64]
 	unacknowledged *reduce.Unacknowledged
@@ -42,36 +38,12 @@ type peer struct {
 	filed  arena.Array[event.Slot] // the peer's messages, by ticket
 }
 
-const (
-	antiFlag     = 1 // in a record's Next, below 15 bits of sender and 16 of receiver
-	inboxRecords = 128
-)
-
-// Address returns the LPs between which the record at the start of some words goes. A marker has only a sender.
-func Address(words []uint64) (from, to int, marker bool) {
-	record := recordAt(words, 0)
-	return sender(record), int(record.Next >> 16), isMarker(record)
-}
-
-func isMarker(record *event.Event) bool {
-	return record.Time > math.MaxFloat64 && record.Next&antiFlag == 0
-}
-
-func sender(record *event.Event) int { return int(uint16(record.Next) >> 1) }
-
-// Marker returns the record that ends a link at a cut.
-func Marker(words int) []uint64 {
-	marker := make([]uint64, words)
-	recordAt(marker, 0).Key = event.Never
-	return marker
-}
-
 // linkTo returns the link that leads to an LP.
 func (l *LP) linkTo(to int) int { return int(min(uint(to-l.First), uint(len(l.mail.outboxes)-1))) }
 
-func (m *mail) init(lps, links, stride int) {
+func (m *mail) init(lps, links int) {
 	m.peers, m.outboxes, m.unsent = arena.Make[peer](lps), make([]outbox, links), make([]int, 0, links)
-	m.inbox = arena.MakeList[uint64](inboxRecords*stride + 1)
+	m.inbox = arena.MakeList[uint64](1 << 10)
 	m.unacknowledged = reduce.NewUnacknowledged(links)
 }
 
@@ -87,32 +59,17 @@ func (m *mail) close() {
 	m.inbox.Free()
 }
 
-// recordAt views the words from an index on as an event.
-func recordAt(words []uint64, index int) *event.Event {
-	return (*event.Event)(unsafe.Pointer(&words[index]))
-}
-
-// fetch appends waiting records to the inbox, and reports whether it filled the space, so that more may wait.
-func (l *LP) fetch() bool {
-	inbox, space := &l.mail.inbox, inboxRecords*l.m.Pool.Stride
-	inbox.Reserve(inbox.Len + space + 1)
-	n := l.links.Receive(inbox.Items[inbox.Len:][:space])
-	inbox.Len += n
-	return n == space
-}
-
-// receive takes in everything that has arrived. That is bounded, as nothing is acknowledged meanwhile.
+// receive takes in everything that has arrived.
 func (l *LP) receive() {
 	inbox := &l.mail.inbox
-	for more := true; more; inbox.Len = 0 {
-		more = l.fetch()
-		for index := 0; index < inbox.Len; index += l.m.Pool.Stride {
-			l.accept(recordAt(inbox.Items, index))
-		}
+	l.links.Receive(inbox)
+	for record := range Records(inbox.All(), l.m.Sizes) {
+		l.accept(recordAt(record, 0), len(record))
 	}
+	inbox.Len = 0
 }
 
-func (l *LP) accept(record *event.Event) {
+func (l *LP) accept(record *event.Event, words int) {
 	if l.busy = true; isMarker(record) {
 		l.drain.awaited--
 		return
@@ -124,17 +81,18 @@ func (l *LP) accept(record *event.Event) {
 	}
 	l.Received++
 	filed := &l.mail.peers.Items[from].filed
-	if record.Next&antiFlag != 0 {
+	if isAnti(record) {
 		l.host.tellFrom(l.host.Annulled, from, filed.Items[ticket])
 		l.annihilate(filed.Items[ticket])
 		return
 	}
 	l.pace.heard, l.pace.sentSum = l.pace.heard+1, l.pace.sentSum+record.Sent
-	if l.m.Pool.Empty() {
-		l.m.Pool.Extend()
+	shelf := l.m.Pool.Shelf(record.Type())
+	if shelf.Empty() {
+		l.m.Pool.Extend(record.Type())
 	}
-	slot := l.m.Pool.Take()
-	l.m.Pool.At(slot).Set(record, l.m.Pool.Stride)
+	slot := shelf.Take()
+	l.m.Pool.At(slot).Set(record, words)
 	filed.Reserve(ticket + 1)
 	filed.Items[ticket] = slot
 	l.m.Requeue(slot)

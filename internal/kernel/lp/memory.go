@@ -48,8 +48,9 @@ func (l *LP) room() int64 {
 		return -1
 	}
 	budget := min(l.leash.length, max(m.Memory-max(used, l.view.Memory), 0)/int64(4*(l.Senders+1)))
-	events := int(l.Executed-l.Committed-l.RolledBack) + l.mail.tickets + l.risk.held.Len
-	return budget - int64(m.Journal.Bytes()+m.HeldBytes()+events*m.EventBytes()+8*l.mail.backlog)
+	// An estimate will do for the LP's own events, which it can undo when it is full. It will not for what others must store.
+	own, sent := int(l.Executed-l.Committed-l.RolledBack)*m.Pool.MeanBytes(), l.mail.sentBytes+l.risk.held.Len*m.Pool.MostBytes()
+	return budget - int64(m.Journal.Bytes()+m.HeldBytes()+own+sent+8*l.mail.backlog)
 }
 
 // allowance returns how many events the LP may run now.
@@ -79,7 +80,7 @@ func (l *LP) allowance() int {
 func (l *LP) tooBig(r *sim.Record) bool {
 	overflowed, sent := l.m.Overflowed, 0
 	for slot := r.Remote; slot != 0; slot = l.m.Pool.At(slot).Next {
-		sent += l.m.EventBytes()
+		sent += l.m.Pool.Bytes(l.m.Pool.At(slot))
 	}
 	l.m.Overflowed = false
 	return !l.alone && (overflowed || int64(sent*8*(l.Senders+1)) > l.m.Memory)

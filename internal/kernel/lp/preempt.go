@@ -4,11 +4,13 @@ package lp
 // (thesis, appendix II). What arrived stays in the inbox for the next exchange.
 func (l *LP) eventDoomed() bool {
 	inbox, key := &l.mail.inbox, l.m.Key()
-	for l.fetch() {
-	}
-	for index := 0; index < inbox.Len && !l.preempted; index += l.m.Pool.Stride {
-		record := recordAt(inbox.Items, index)
-		l.preempted = record.Entity == key.Entity && record.Ticket() != signalTicket && (record.Before(key) || record.Next&antiFlag != 0 && record.Key == *key)
+	l.links.Receive(inbox)
+	for words := range Records(inbox.All(), l.m.Sizes) {
+		record := recordAt(words, 0)
+		if l.preempted || record.Entity == key.Entity && record.Ticket() != signalTicket && (record.Before(key) || isAnti(record) && record.Key == *key) {
+			l.preempted = true
+			break
+		}
 	}
 	l.m.Attention = l.m.Attention || l.preempted
 	return l.preempted

@@ -25,7 +25,7 @@ func (f *fresh) add(slot event.Slot) bool {
 
 // dispatch sends a message of the event in hand to another LP, unless it is already there or must be held.
 func (l *LP) dispatch(slot event.Slot) {
-	l.mail.room -= int64(l.m.EventBytes())
+	l.mail.room -= int64(l.m.Pool.Bytes(l.m.Pool.At(slot)))
 	switch {
 	case l.lazy.candidates.Len > 0 && l.spare(slot):
 	case l.risk.holding && !l.host.trusts(slot):
@@ -46,7 +46,6 @@ func (l *LP) sendSoon(slot event.Slot) {
 func (l *LP) sendFresh() {
 	fresh := l.mail.fresh.slots[:l.mail.fresh.n]
 	l.mail.fresh.n = 0
-	l.mail.tickets += len(fresh)
 	var owners [freshSlots]uint16 // looked up first, so that the cache misses overlap
 	for i, slot := range fresh {
 		owners[i] = uint16(l.m.Owner(l.m.Pool.At(slot).Entity))
@@ -59,6 +58,7 @@ func (l *LP) sendFresh() {
 			return
 		}
 		ticket := p.spare.Pop()
+		l.mail.sentBytes += l.m.Pool.Bytes(e)
 		record := l.post(to, e, false)
 		e.SetTicket(ticket) // only now, or the copy's wide loads would stall on this narrow store
 		record.Mark = e.Mark
@@ -81,25 +81,27 @@ func (p *peer) issueTicket() bool {
 
 // post puts a message or its antimessage in the outbox, and returns the record. From here on it counts in υ.
 func (l *LP) post(to int, e *event.Event, anti bool) *event.Event {
-	stride, link := l.m.Pool.Stride, l.linkTo(to)
+	words, address := event.Words, event.Slot(to<<16|l.m.LP<<1)
+	if anti {
+		address |= antiFlag
+		l.Antimessages++
+	} else {
+		words = l.m.Sizes[e.Type()]
+		l.Messages++
+	}
+	link := l.linkTo(to)
 	outbox := &l.mail.outboxes[link]
 	if outbox.Len == 0 {
 		l.mail.unsent = append(l.mail.unsent, link)
 	}
-	if outbox.Len += stride; outbox.Len > len(outbox.Items) {
+	if outbox.Len += words; outbox.Len > len(outbox.Items) {
 		outbox.Reserve(outbox.Len)
 	}
-	record := recordAt(outbox.Items, outbox.Len-stride)
-	record.Set(e, stride)
-	record.Next = event.Slot(to<<16 | l.m.LP<<1)
-	if anti {
-		record.Next |= antiFlag
-		l.Antimessages++
-	} else {
-		l.Messages++
-	}
-	l.mail.backlog += stride
-	l.mail.unacknowledged.Sent(link, &e.Key, stride)
+	record := recordAt(outbox.Items, outbox.Len-words)
+	record.Set(e, words)
+	record.Next = address
+	l.mail.backlog += words
+	l.mail.unacknowledged.Sent(link, &e.Key, words)
 	l.busy = true
 	return record
 }
@@ -131,7 +133,7 @@ func (l *LP) forget(slot event.Slot) {
 		spare := &l.mail.peers.Items[l.m.Owner(e.Entity)].spare // it has room for every ticket
 		spare.Items[spare.Len] = e.Ticket()
 		spare.Len++
-		l.mail.tickets--
+		l.mail.sentBytes -= l.m.Pool.Bytes(e)
 	}
 	l.m.Pool.Free(slot)
 }

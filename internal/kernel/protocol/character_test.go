@@ -77,7 +77,7 @@ type spy struct {
 
 func (s *spy) Send(to int, words []uint64) int {
 	n := s.Links.Send(to, words)
-	for record := range slices.Chunk(words[:n], event.Words+1) {
+	for record := range lp.Records(words[:n], event.Sizes{event.Words + 1}) {
 		if from, to, marker := lp.Address(record); s.sent != nil && !marker {
 			s.sent(from, to, record[event.Words-1]&1 != 0)
 		}

@@ -19,7 +19,8 @@ func (m *Machine) Rest() error {
 	}
 	m.effects.withdrawn, m.effects.bytes, m.Extra, m.Doomed, m.Activity.Entity = 0, 0, 0, nil, Idle
 	m.awaiting = nil
-	if stray := m.Pool.Live() - m.Queue.Len(); stray != 0 || m.Journal.Bytes() != 0 {
+	live, _ := m.Pool.Live()
+	if stray := live - m.Queue.Len(); stray != 0 || m.Journal.Bytes() != 0 {
 		return fmt.Errorf("internal error: %d events and %d bytes of history are unaccounted for at a cut", stray, m.Journal.Bytes())
 	}
 	return nil
@@ -215,10 +216,10 @@ func (m *Machine) await(entity uint32, offset uintptr) {
 }
 
 func (m *Machine) unpackEvent(it *Item, place uint32) {
-	slot := m.Pool.Alloc()
+	slot := m.Pool.Alloc(uint8(it.Type.Index))
 	e := m.Pool.At(slot)
 	*e = event.Event{Key: *it.Key(), Mark: it.Type.Index}
-	copy(e.Raw(m.Pool.Stride)[event.Words:], it.Words[it.Kind.messageStart():])
+	copy(e.Raw(m.Sizes[it.Type.Index])[event.Words:], it.Words[it.Kind.messageStart():])
 	m.Queue.Push(event.Entry{Time: e.Time, Slot: slot, Place: place})
 	if e.Sender != e.Entity {
 		return

@@ -19,7 +19,7 @@ func TestOldPositionsNeverWrapIntoTheWindow(t *testing.T) {
 	j, idle, busy := &m.Journal, m.Header(0), m.Header(uint32(words))
 	save := func(h *Header) *Record {
 		m.MakeRoom(words)
-		return j.At(m.Save(m.Pool.Alloc(), h, words))
+		return j.At(m.Save(m.Pool.Alloc(0), h, words))
 	}
 	save(idle)
 	// Each lap stands for a sixteenth of all positions having been written and committed.

@@ -124,6 +124,7 @@ type Machine struct {
 	Pool      event.Pool
 	Queue     event.Queue
 	Journal   Journal
+	Sizes     event.Sizes
 	Config
 
 	// Out is what the handler has written, as stream chunks.
@@ -171,7 +172,8 @@ func (m *Machine) Init(c Config) {
 	m.Config, m.lookahead, m.linked = c, c.Model.Lookahead, c.Model.linkStart != nil
 	m.Rand = rand.New(source{m})
 	m.Halts, m.routes = make([]Halt, 0, 16), make([]Route, len(c.Model.Types))
-	m.scratch = make([]uint64, c.Model.MessageWords()+1)
+	m.Sizes = c.Model.EventSizes()
+	m.scratch = make([]uint64, m.Sizes.Largest())
 	types := make([]stats.Type, len(c.Model.Statistics))
 	for i, s := range c.Model.Statistics {
 		types[i] = s.Type
@@ -183,7 +185,7 @@ func (m *Machine) Init(c Config) {
 // furnish makes room for the machine's entities, and for all that they can own.
 func (m *Machine) furnish() {
 	m.Out = arena.MakeList[byte](1024)
-	m.Pool.Init(m.Model.MessageWords(), func() { m.need(0) })
+	m.Pool.Init(m.Sizes, func() { m.need(0) })
 	m.store.init()
 	m.Journal.init()
 	m.effects = effects{heap: event.Heap{List: arena.MakeList[event.Keyed](32)}}
@@ -301,7 +303,8 @@ func (m *Machine) Same(a, b *event.Event) bool {
 	if a.Key != b.Key || a.Type() != b.Type() {
 		return false
 	}
-	x, y := a.Raw(m.Pool.Stride)[event.Words:], b.Raw(m.Pool.Stride)[event.Words:]
+	words := m.Sizes[a.Type()]
+	x, y := a.Raw(words)[event.Words:], b.Raw(words)[event.Words:]
 	for i, mask := range m.Route(a).mask {
 		if (x[i]^y[i])&mask != 0 {
 			return false

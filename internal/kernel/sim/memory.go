@@ -4,19 +4,16 @@ import (
 	"fmt"
 
 	"github.com/twrun/twrun/internal/base/units"
-	"github.com/twrun/twrun/internal/kernel/event"
 	"github.com/twrun/twrun/internal/kernel/layout"
 )
 
 // MaxMemory is the largest limit that a machine can address.
 const MaxMemory = 16 << 30
 
-// EventBytes is what one event takes.
-func (m *Machine) EventBytes() int { return 8*m.Pool.Stride + event.EntryBytes + event.SlotBytes }
-
 // Used is the memory in events, history, containers and buffers.
 func (m *Machine) Used() int64 {
-	return int64(m.Pool.Live()*m.EventBytes()+m.Journal.Bytes()+m.Out.Len) + 8*m.store.live + m.Extra
+	_, events := m.Pool.Live()
+	return int64(events+m.Journal.Bytes()+m.Out.Len) + 8*m.store.live + m.Extra
 }
 
 // need is called before the machine takes more memory. It fails a handler that goes well over the limit,

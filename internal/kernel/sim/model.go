@@ -11,6 +11,7 @@ import (
 	"slices"
 	"sort"
 
+	"github.com/twrun/twrun/internal/kernel/event"
 	"github.com/twrun/twrun/internal/kernel/random"
 	"github.com/twrun/twrun/internal/kernel/stats"
 )
@@ -117,13 +118,13 @@ func (m *Model) Describe(entity uint32) string {
 	return fmt.Sprintf("entity %d (%s %d)", entity, k.Name, entity-k.First)
 }
 
-// MessageWords is the size of the largest message.
-func (m *Model) MessageWords() int {
-	words := 0
-	for _, t := range m.Types {
-		words = max(words, t.Layout.Words)
+// EventSizes returns those of the model's message types.
+func (m *Model) EventSizes() event.Sizes {
+	sizes := make(event.Sizes, len(m.Types))
+	for i, t := range m.Types {
+		sizes[i] = event.Words + t.Layout.Words
 	}
-	return words
+	return sizes
 }
 
 // StateBytes is the memory that the entities' fixed states take together.

@@ -30,10 +30,11 @@ func (m *Machine) Post(t *MessageType, to int, delay float64) unsafe.Pointer {
 		}
 	}
 
-	if m.Pool.Empty() {
-		m.Pool.Extend()
+	shelf := m.Pool.Shelf(uint8(t.Index))
+	if shelf.Empty() {
+		m.Pool.Extend(uint8(t.Index))
 	}
-	slot := m.Pool.Take()
+	slot := shelf.Take()
 	e := m.Pool.At(slot)
 	e.Time, e.Sent, e.Depth, e.Sender, e.N, e.Entity, e.Mark = at, m.Now, depth, m.Entity, h.Sends, entity, t.Index
 	h.Sends++

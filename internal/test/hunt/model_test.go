@@ -25,11 +25,16 @@ type token struct {
 	Tick   bool
 }
 
-// parcel is a larger message that carries a token, and nudge and prod are empty ones that only their types tell apart.
+// parcel is a larger message that carries a token, and crate one so large that its events are stored apart.
+// nudge and prod are empty ones that only their types tell apart.
 type (
 	parcel struct {
 		Stamp [3]uint32
 		Token token
+	}
+	crate struct {
+		Token token
+		Load  [40]uint64
 	}
 	nudge struct{}
 	prod  struct{}
@@ -40,16 +45,24 @@ type extras[S any] struct {
 	parcels *engine.Message[S, parcel]
 	nudges  *engine.Message[S, nudge]
 	prods   *engine.Message[S, prod]
+	crates  *engine.Message[S, crate] // may be nil
 }
 
-func newExtras[S any](kind *engine.Kind[S, token], handle func(*engine.Context, *S, token)) *extras[S] {
-	x := &extras[S]{engine.NewMessage[parcel](kind), engine.NewMessage[nudge](kind), engine.NewMessage[prod](kind)}
+func newExtras[S any](kind *engine.Kind[S, token], crated bool, handle func(*engine.Context, *S, token)) *extras[S] {
+	x := &extras[S]{parcels: engine.NewMessage[parcel](kind), nudges: engine.NewMessage[nudge](kind), prods: engine.NewMessage[prod](kind)}
 	x.parcels.OnEvent(func(c *engine.Context, s *S, p parcel) {
 		p.Token.Value += uint64(p.Stamp[2])
 		handle(c, s, p.Token)
 	})
 	x.nudges.OnEvent(func(c *engine.Context, s *S, _ nudge) { handle(c, s, token{}) })
 	x.prods.OnEvent(func(c *engine.Context, s *S, _ prod) { handle(c, s, token{Value: 1}) })
+	if crated {
+		x.crates = engine.NewMessage[crate](kind)
+		x.crates.OnEvent(func(c *engine.Context, s *S, k crate) {
+			k.Token.Value += k.Load[0] + k.Load[len(k.Load)-1]
+			handle(c, s, k.Token)
+		})
+	}
 	return x
 }
 
@@ -62,6 +75,8 @@ func (x *extras[S]) send(c *engine.Context, to int, delay float64, t token) bool
 		x.nudges.Send(c, to, delay, nudge{})
 	case t == token{Value: 1}:
 		x.prods.Send(c, to, delay, prod{})
+	case t.Energy%3 == 2 && x.crates != nil:
+		x.crates.Send(c, to, delay, crate{t, [40]uint64{0: uint64(to), 39: uint64(c.ID())}})
 	case t.Energy%2 == 1:
 		x.parcels.Send(c, to, delay, parcel{[3]uint32{2: uint32(to)}, t})
 	default:
@@ -201,10 +216,10 @@ func build(b *engine.Builder, p shape) error {
 	w.plains.OnEvent(onPlain)
 	w.riches.OnEvent(onRich)
 	if r.IntN(2) == 0 {
-		w.moreRich = newExtras(w.riches, onRich)
+		w.moreRich = newExtras(w.riches, own.IntN(2) == 0, onRich)
 	}
 	if r.IntN(2) == 0 {
-		w.morePlain = newExtras(w.plains, onPlain)
+		w.morePlain = newExtras(w.plains, own.IntN(2) == 0, onPlain)
 	}
 	if r.IntN(2) == 0 {
 		w.shop = newShop(w, r.IntN(3))
@@ -345,6 +360,8 @@ func (w *world) churn(c *engine.Context, s *rich, t token) {
 	case 7, 8:
 		switch {
 		case t.Energy == 0 && !t.Tick:
+		case w.moreRich != nil && w.moreRich.crates != nil && key%3 == 0:
+			w.moreRich.crates.SetTimer(c, &s.Timer, w.delay(c), crate{Token: token{Value: s.Sum}})
 		case w.moreRich != nil && key%2 == 0:
 			w.moreRich.parcels.SetTimer(c, &s.Timer, w.delay(c), parcel{Token: token{Value: s.Sum}})
 		default:
