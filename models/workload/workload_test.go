@@ -145,3 +145,17 @@ func TestBadParameters(t *testing.T) {
 		}
 	}
 }
+
+// Rollbacks feed on each other in chase until the slope is high enough, so the search for it must be quick.
+func TestAutoSlopeSoonEndsAChase(t *testing.T) {
+	var searching, knowing float64
+	for seed := range uint64(10) {
+		p, o := Params{Preset: "chase", Size: 4, Grain: 1}, engine.Options{LPs: 4, End: 20000, Costs: "cluster1995", Seed: seed + 1}
+		searching += run(t, p, o).VirtualSeconds
+		o.Slope = 1e-2
+		knowing += run(t, p, o).VirtualSeconds
+	}
+	if searching > 4.5*knowing {
+		t.Errorf("the runs took %.1f simulated seconds, and %.1f at a good fixed slope", searching, knowing)
+	}
+}

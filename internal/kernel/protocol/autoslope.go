@@ -74,8 +74,11 @@ const (
 func (a *AutoSlope) Tune(now, gvt float64, isvs []reduce.ISV) (slope, next float64) {
 	current := total(now, gvt, isvs)
 	period := max(leastPeriod, periodEvents*current.eventSeconds) * min(1+a.confidence/16, longestPeriod)
+	latest := current.since(&a.last)
 	// A sample commits what the last one ran, which flatters a higher slope unless it lasts much longer than history does.
-	if run := current.executed - a.last.executed; a.unit > 0 && run > 0 {
+	// Thrashing at a mild slope needs no such care, and costs dearly while it lasts.
+	urgent := latest.thrashing && a.level < dearLevel
+	if run := current.executed - a.last.executed; a.unit > 0 && run > 0 && !urgent {
 		history := current.executed - current.committed - current.rolledBack
 		period = min(max(period, periodHistories*history/run*(now-a.last.at)), periodHistories*period)
 	}
@@ -85,7 +88,7 @@ func (a *AutoSlope) Tune(now, gvt float64, isvs []reduce.ISV) (slope, next float
 		return a.slope(), now + leastPeriod/2
 	case a.unit == 0:
 		// One sample in which time nearly stood still would make the unit far too high, so it takes two.
-		if unit := current.since(&a.last).unit; unit > 0 {
+		if unit := latest.unit; unit > 0 {
 			a.unit, a.first, a.last = min(unit, a.first), unit, current
 		}
 		if a.unit == 0 {
@@ -97,7 +100,7 @@ func (a *AutoSlope) Tune(now, gvt float64, isvs []reduce.ISV) (slope, next float
 		}
 		a.plan(sample{})
 	case current.executed > a.last.executed && now > a.last.at: // else the sample goes on
-		a.trial.samples[a.turn()], a.last = current.since(&a.last), current
+		a.trial.samples[a.turn()], a.last = latest, current
 		if a.trial.taken++; a.trial.taken == len(a.trial.samples) {
 			a.conclude()
 		}
@@ -200,6 +203,8 @@ func (a *AutoSlope) conclude() {
 	switch {
 	case t.distant:
 		present = a.consider(gain)
+	case a.level < 0 && high.thrashing:
+		a.leap(a.level + distance)
 	case a.level < dearLevel && low.thrashing && high.thrashing || a.level < 0 && high.waste > max(2*tolerance, 8*high.waiting):
 		a.leap(min(a.level+0.5, dearLevel))
 	case low.wasted() < tolerance/4 && low.waiting > tolerance:
