@@ -14,8 +14,8 @@ const trialCycles = 32
 func (s *simulation) expectedEvents() []float64 {
 	cycles := min(trialCycles, s.cycles)
 	changes := s.trialRun(cycles)
-	events := make([]float64, len(s.cells))
-	for id := range int32(len(s.cells)) {
+	events := make([]float64, len(s.rules))
+	for id := range int32(len(s.rules)) {
 		rate := float64(changes[id]) / float64(cycles)
 		for _, w := range s.fanOut(id) {
 			events[w.to] += rate
@@ -23,7 +23,7 @@ func (s *simulation) expectedEvents() []float64 {
 		switch {
 		case id >= s.first[probeRole]:
 			events[id]++
-		case id < s.first[gateRole] || s.cells[id].sources > 1:
+		case id < s.first[gateRole] || s.rules[id].readsSeveral():
 			events[id] += rate
 		}
 		// A cell that was quiet in the trial may wake later.
@@ -34,7 +34,7 @@ func (s *simulation) expectedEvents() []float64 {
 
 // trialRun counts each cell's changes, on the user's first vectors or on random ones.
 func (s *simulation) trialRun(cycles int) (changes []int32) {
-	states, changes := slices.Clone(s.resting), make([]int32, len(s.cells))
+	states, changes := slices.Clone(s.resting), make([]int32, len(s.rules))
 	random := rand.NewPCG(1, 1)
 	var clocked []int32
 	for cycle := range cycles {

@@ -24,19 +24,22 @@ const probeWidth = 8
 // powers of two for a LUT or a probe. So the sum is always a row of a truth
 // table, and a gate of any width has a state of one word.
 type circuit struct {
-	cells   []cell // numbered as the entities are: by role, then inputs in file order and gates in level order
+	// The cells are numbered as the entities are: by role, then inputs in file order and gates in level order.
 	first   [roles + 1]int32
+	rules   []rule  // of each cell. Every event reads one, so they are kept apart from all else, to stay in the cache.
+	fanOuts []int32 // where each cell's wires begin, and the last one's end
 	wires   []wire
 	tables  []uint8
 	resting []state // with every input at 0, and every flip-flop as it starts
 	outputs int
 }
 
-type cell struct {
-	wiresFrom, wiresTo int32 // its fan-out in circuit.wires
-	table              int32 // its row 0 in circuit.tables
-	sources            int32 // the different nets that it reads
-}
+// rule is twice the index of a cell's row 0 in circuit.tables, plus 1 if it reads several nets.
+type rule uint32
+
+func (r rule) table() int32 { return int32(r >> 1) }
+
+func (r rule) readsSeveral() bool { return r&1 != 0 }
 
 type wire struct {
 	to     int32 // a cell
@@ -57,12 +60,10 @@ func (c *circuit) readerRole(id int32) role {
 	return probeRole + role((id-c.first[probeRole])>>31+(id-c.first[gateRole])>>31)
 }
 
-func (c *circuit) fanOut(id int32) []wire {
-	return c.wires[c.cells[id].wiresFrom:c.cells[id].wiresTo]
-}
+func (c *circuit) fanOut(id int32) []wire { return c.wires[c.fanOuts[id]:c.fanOuts[id+1]] }
 
 // wanted returns the value that the inputs of a gate or flip-flop call for.
-func (c *circuit) wanted(id int32, s *state) uint8 { return c.tables[c.cells[id].table+s.Sum] }
+func (c *circuit) wanted(id int32, s *state) uint8 { return c.tables[c.rules[id].table()+s.Sum] }
 
 // newCircuit also returns the net that each cell drives. Probes drive none.
 func newCircuit(n *netlist) (c *circuit, netOf []int32) {
@@ -78,7 +79,7 @@ func newCircuit(n *netlist) (c *circuit, netOf []int32) {
 	netOf = append(netOf, n.order...)
 	c.first[probeRole] = int32(len(netOf))
 	c.first[roles] = c.first[probeRole] + int32((len(n.outputs)+probeWidth-1)/probeWidth)
-	c.cells = make([]cell, c.first[roles])
+	c.rules = make([]rule, c.first[roles])
 
 	cellOf := make([]int32, len(n.nets))
 	placed := map[tableKey]int32{}
@@ -91,11 +92,14 @@ func newCircuit(n *netlist) (c *circuit, netOf []int32) {
 			table = int32(len(c.tables))
 			placed[key], c.tables = table, key.appendRows(c.tables)
 		}
-		c.cells[id].table = table
+		c.rules[id] = 2 * rule(table)
+		if slices.ContainsFunc(w.operands, func(operand int32) bool { return operand != w.operands[0] }) {
+			c.rules[id]++
+		}
 	}
 	c.connect(func(visit func(from int32, w wire)) { c.eachPin(n, netOf, cellOf, visit) })
-	c.resting = make([]state, len(c.cells))
-	changes := make([]int32, len(c.cells))
+	c.resting = make([]state, len(c.rules))
+	changes := make([]int32, len(c.rules))
 	for id := c.first[flipFlopRole]; id < c.first[gateRole]; id++ {
 		if n.nets[netOf[id]].startsHigh {
 			c.flip(c.resting, changes, id)
@@ -154,22 +158,25 @@ func (c *circuit) eachPin(n *netlist, netOf, cellOf []int32, visit func(from int
 // connect groups the pins by the cell that drives them. A net that enters one
 // cell twice becomes one wire, of the two weights together.
 func (c *circuit) connect(eachPin func(visit func(from int32, w wire))) {
-	eachPin(func(from int32, _ wire) { c.cells[from].wiresTo++ })
-	var total int32
-	for i := range c.cells {
-		pins := c.cells[i].wiresTo
-		c.cells[i].wiresFrom, c.cells[i].wiresTo = total, total
-		total += pins
-	}
-	c.wires = make([]wire, total)
+	ends, readers := make([]int32, len(c.rules)), slices.Repeat([]int32{-1}, len(c.rules))
 	eachPin(func(from int32, w wire) {
-		if out := c.fanOut(from); len(out) > 0 && out[len(out)-1].to == w.to {
-			out[len(out)-1].weight += w.weight
+		if readers[from] != w.to {
+			readers[from] = w.to
+			ends[from]++
+		}
+	})
+	c.fanOuts = make([]int32, len(c.rules)+1)
+	for id, wires := range ends {
+		c.fanOuts[id+1], ends[id] = c.fanOuts[id]+wires, c.fanOuts[id]
+	}
+	c.wires = make([]wire, c.fanOuts[len(c.rules)])
+	eachPin(func(from int32, w wire) {
+		if end := ends[from]; end > c.fanOuts[from] && c.wires[end-1].to == w.to {
+			c.wires[end-1].weight += w.weight
 			return
 		}
-		c.wires[c.cells[from].wiresTo] = w
-		c.cells[from].wiresTo++
-		c.cells[w.to].sources++
+		c.wires[ends[from]] = w
+		ends[from]++
 	})
 }
 

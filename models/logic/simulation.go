@@ -79,7 +79,7 @@ func (s *simulation) gate(c *engine.Context, st *state, m change) {
 	case st.Due || s.wanted(id, st) == st.Value:
 	case m == wake:
 		s.toggle(c, st, 1-halfUnit)
-	case s.cells[id].sources == 1: // there is nothing to wait for
+	case !s.rules[id].readsSeveral(): // there is nothing to wait for
 		s.toggle(c, st, 1)
 	default:
 		st.Due = true
