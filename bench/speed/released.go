@@ -14,7 +14,7 @@ func (b *bench) sinceRelease() error {
 	}
 	type program struct {
 		name     string
-		now, old []string
+		now, old commandLine
 	}
 	var programs []program
 	builtIn := func(name string, args ...string) {
@@ -40,10 +40,7 @@ func (b *bench) sinceRelease() error {
 		if p.name == shortCase {
 			repeat *= 9
 		}
-		with := func(program []string, flags ...string) trial {
-			return command(nil, slices.Concat(program, flags, []string{"--json"})...)
-		}
-		s, err := medians(repeat, with(p.now, sequential...), with(p.old, sequential...), with(p.now), with(p.old))
+		s, err := medians(repeat, p.now.with(sequential...), p.old.with(sequential...), p.now.with(), p.old.with())
 		if err != nil {
 			return err
 		}

@@ -37,18 +37,21 @@ const shortCase = "phold --end 1"
 // steeringCase is a command, to which flags can be added.
 type steeringCase struct {
 	name    string
-	command []string
+	command commandLine
 	stretch string // the flag that makes it longer, whose value comes last; empty if it has its length
 }
 
-func (c steeringCase) with(flags ...string) trial {
-	return command(nil, slices.Concat(c.command, flags, []string{"--json"})...)
+// commandLine is a program and the arguments that make it run a model.
+type commandLine []string
+
+func (c commandLine) with(flags ...string) trial {
+	return command(nil, slices.Concat(c, flags, []string{"--json"})...)
 }
 
 // lengthen makes the case take the sequential engine about so many seconds. It reports false if the model ends too soon.
 func (c *steeringCase) lengthen(seconds float64) (bool, error) {
 	for length, events := 16.0, -1.0; c.stretch != ""; {
-		s, err := c.with(append([]string{c.stretch, strconv.Itoa(int(length))}, sequential...)...)()
+		s, err := c.command.with(append([]string{c.stretch, strconv.Itoa(int(length))}, sequential...)...)()
 		if err != nil || s.Committed == events && length > 1e6 {
 			return false, err
 		}
@@ -108,7 +111,7 @@ func (b *bench) steering() error {
 			repeat *= 15
 		}
 		// Where 2 LPs are slower, the first seconds show it.
-		s, err := medians(repeat, c.with(), c.with(sequential...), c.with(append([]string{"--timeout", "2500ms"}, twoLPs...)...))
+		s, err := medians(repeat, c.command.with(), c.command.with(sequential...), c.command.with(append([]string{"--timeout", "2500ms"}, twoLPs...)...))
 		if err != nil {
 			return err
 		}

@@ -151,9 +151,7 @@ func New(c Config) *LP {
 	l.mail.init(l.LPs, cmp.Or(l.Local, l.LPs)+1)
 	l.lazy.init()
 	l.risk = risk{held: arena.MakeList[event.Keyed](16), least: event.Never, firstCause: event.Never}
-	if l.plainWords = l.saving.init(l.m, &l.Settings, l.host.SkipsSaves); l.special {
-		l.plainWords = 0
-	}
+	l.planSaving()
 	l.reevaluation.present = make([]uint64, 0, l.mostWords)
 	l.pace.init(l)
 	return l

@@ -34,11 +34,12 @@ type trail struct {
 	stale       bool
 }
 
-// init returns a size in words up to which all entities are saved at every event.
-func (c *periodicSaving) init(m *sim.Machine, s *Settings, skipsCertain bool) (plainWords int) {
-	c.intervals, plainWords = make([]interval, len(m.Model.Kinds)), math.MaxInt
+// planSaving chooses each kind's interval, and with them the events that need prepare.
+func (l *LP) planSaving() {
+	m, c, plainWords := l.m, &l.saving, math.MaxInt
+	c.intervals = make([]interval, len(m.Model.Kinds))
 	for i, k := range m.Model.Kinds {
-		if c.intervals[i] = newInterval(m, k, s, skipsCertain); c.periodic(k) {
+		if c.intervals[i] = newInterval(m, k, &l.Settings, l.host.SkipsSaves); c.periodic(k) {
 			plainWords = min(plainWords, sim.HeaderWords+k.State.Words-1)
 		}
 	}
@@ -47,7 +48,9 @@ func (c *periodicSaving) init(m *sim.Machine, s *Settings, skipsCertain bool) (p
 		c.base, c.trails = arena.Make[uint64](m.StateWords()), arena.Make[trail](m.StateWords()>>c.shift+1)
 		c.stale, c.path = arena.MakeList[uint32](64), arena.MakeList[event.Slot](64)
 	}
-	return plainWords
+	if !l.special {
+		l.plainWords = plainWords
+	}
 }
 
 // periodic reports whether a kind's events may ever go unsaved.

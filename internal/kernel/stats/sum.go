@@ -119,6 +119,7 @@ func split(value float64) (sign int64, mantissa, exponent uint64) {
 }
 
 // add adds value to first, and value × factor to second.
+// It does without addWords and its loop, as every observation that the narrow sums cannot take comes this way.
 func add(first *[valueDigits]int64, second *[productDigits]int64, value, factor float64) {
 	sign, mantissa, exponent := split(value)
 	shift := exponent % 32

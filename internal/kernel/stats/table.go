@@ -38,7 +38,7 @@ const (
 type accumulator struct {
 	narrow                  // for a counter, secondLow and secondMiddle are the halves of its 128 bits
 	least, greatest float64 // of a tally that has had an observation
-	rest            int     // where Table.words has its wide sums and then the root of its tree; 0 until it needs them
+	rest            int     // where Table.words has its wide sums and then the root of its tree; 0 until its first observation
 }
 
 const wideWords = int(unsafe.Sizeof(wide{}) / 8)
