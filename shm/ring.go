@@ -68,7 +68,8 @@ type Consumer struct {
 // NewConsumer returns the reading end of the ring in memory. A ring has only one.
 func NewConsumer(memory []byte, words int) Consumer { return Consumer{ring: viewRing(memory, words)} }
 
-// Read copies out the next words and returns how many. If the buffer is whole records long, so is what it gets.
+// Read copies out the next words and returns how many. It gets whole records if the buffer is as long as the ring,
+// or a multiple of the one size that they have.
 func (c *Consumer) Read(buffer []uint64) int {
 	n := min(len(buffer), int(atomic.LoadUint64(&c.shared.written)-c.read))
 	if n > 0 {

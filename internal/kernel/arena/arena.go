@@ -7,6 +7,7 @@
 package arena
 
 import (
+	"errors"
 	"fmt"
 	"sync/atomic"
 	"unsafe"
@@ -17,6 +18,7 @@ import (
 const (
 	smallBytes = 64 << 10 // the largest array without a mapping of its own; some machines have pages of this size
 	hugeBytes  = 2 << 20
+	mostItems  = 1 << 32 // so that an index fits 32 bits
 )
 
 // NoHugePages keeps this process's large arrays from asking for transparent huge pages.
@@ -31,6 +33,9 @@ type Refused struct {
 func (r Refused) Error() string {
 	return fmt.Sprintf("out of memory: the system refused %d MiB: %v", r.Bytes>>20, r.Cause)
 }
+
+var errTooLong = errors.New("out of memory: an LP cannot address more than 32 GiB of events, or of containers, " +
+	"counting the room that it keeps for each size: use more LPs")
 
 // Array is a zeroed, growable array. The zero value is empty and ready.
 type Array[T any] struct {
@@ -65,7 +70,10 @@ func (a *Array[T]) Reserve(n int) {
 }
 
 func (a *Array[T]) grow(n int) {
-	old, bytes := *a, max(n, 2*len(a.Items))*a.itemBytes()
+	if n > mostItems {
+		panic(errTooLong)
+	}
+	old, bytes := *a, max(n, min(2*len(a.Items), mostItems))*a.itemBytes()
 	var base unsafe.Pointer
 	switch {
 	case bytes <= smallBytes:

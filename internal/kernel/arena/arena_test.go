@@ -1,6 +1,7 @@
 package arena
 
 import (
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -52,4 +53,14 @@ func TestTinyArraysSharePagesAndStayOffTheHeap(t *testing.T) {
 	if len(pages) > 64 { // they hold 1 MiB
 		t.Errorf("the arrays lie on %d pages of 64 KiB", len(pages))
 	}
+}
+
+func TestAnArrayNeverOutgrowsAnIndexOf32Bits(t *testing.T) {
+	var a Array[uint64]
+	defer func() {
+		if err, _ := recover().(error); !errors.Is(err, errTooLong) || a.Items != nil {
+			t.Errorf("got %d items and %v", len(a.Items), err)
+		}
+	}()
+	a.Reserve(1<<32 + 1)
 }

@@ -11,7 +11,7 @@ import (
 // sent. Then it puts a marker on each of its links. Links keep order, and nothing is left that a message could undo,
 // so once it has a marker from each predecessor, nothing more is in flight to it.
 //
-// A marker is a record with the key event.Never. It may overtake the receiver's own last OSV.
+// A marker may overtake the receiver's own last OSV.
 type drain struct {
 	successors []int
 	awaited    int // markers

@@ -74,13 +74,11 @@ const (
 func (a *AutoSlope) Tune(now, gvt float64, isvs []reduce.ISV) (slope, next float64) {
 	current := total(now, gvt, isvs)
 	period := max(leastPeriod, periodEvents*current.eventSeconds) * min(1+a.confidence/16, longestPeriod)
-	latest := current.since(&a.last)
+	latest, longer := current.since(&a.last), period
 	// A sample commits what the last one ran, which flatters a higher slope unless it lasts much longer than history does.
-	// Thrashing at a mild slope needs no such care, and costs dearly while it lasts.
-	urgent := latest.thrashing && a.level < dearLevel
-	if run := current.executed - a.last.executed; a.unit > 0 && run > 0 && !urgent {
+	if run := current.executed - a.last.executed; a.unit > 0 && run > 0 {
 		history := current.executed - current.committed - current.rolledBack
-		period = min(max(period, periodHistories*history/run*(now-a.last.at)), periodHistories*period)
+		longer = min(max(period, periodHistories*history/run*(now-a.last.at)), periodHistories*period)
 	}
 	switch {
 	case current.lps == 0 || a.resuming:
@@ -105,7 +103,10 @@ func (a *AutoSlope) Tune(now, gvt float64, isvs []reduce.ISV) (slope, next float
 			a.conclude()
 		}
 	}
-	return a.slope(), now + period
+	if latest.thrashing && a.trial.levels[a.turn()] <= dearLevel { // that costs more than flattery of such a slope could
+		return a.slope(), now + period
+	}
+	return a.slope(), now + longer
 }
 
 func (a *AutoSlope) slope() float64 {
@@ -205,6 +206,7 @@ func (a *AutoSlope) conclude() {
 		present = a.consider(gain)
 	case a.level < 0 && high.thrashing:
 		a.leap(a.level + distance)
+		a.scanAt = max(a.scanAt, a.trials+1) // that was as far as one step may go
 	case a.level < dearLevel && low.thrashing && high.thrashing || a.level < 0 && high.waste > max(2*tolerance, 8*high.waiting):
 		a.leap(min(a.level+0.5, dearLevel))
 	case low.wasted() < tolerance/4 && low.waiting > tolerance:
