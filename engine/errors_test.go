@@ -203,3 +203,23 @@ func TestModelKeepsAFlagThatTheEngineTookUpLater(t *testing.T) {
 		t.Errorf("%v is not bad input, or explains a flag that it does not name", err)
 	}
 }
+
+// The second link in the index is another entity's, and must not pass for the sender's second.
+var borrowingALink = add(func(b *engine.Builder) {
+	k := engine.NewKind[none, none](b, "stage", 3)
+	b.Link(0, 1)
+	b.Link(1, 2)
+	k.OnEvent(func(*engine.Context, *none, none) {})
+	k.OnStart(func(c *engine.Context, _ *none) {
+		if c.Index() == 0 {
+			k.Send(c, 1, 1, none{})
+			k.Send(c, 2, 1, none{})
+		}
+	})
+})
+
+func TestEachSendNeedsALinkOfItsOwnEntity(t *testing.T) {
+	if r, _ := borrowingALink.everywhere(t); r.err == nil || !strings.Contains(r.err.Error(), "(stage 2), to which the model declares no link") {
+		t.Errorf("got %v", r.err)
+	}
+}

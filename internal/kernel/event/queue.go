@@ -53,6 +53,7 @@ type Queue struct {
 	year       year
 	scratch    arena.Array[Entry]
 	counts     arena.Array[uint32] // of sortBucket
+	ranks      arena.Array[uint64] // of sortCrowd
 	starts     arena.Array[uint32] // of radixSort
 	loose      looseness
 }
@@ -78,6 +79,7 @@ func (q *Queue) Close() {
 	q.late.Free()
 	q.scratch.Free()
 	q.counts.Free()
+	q.ranks.Free()
 	q.starts.Free()
 }
 

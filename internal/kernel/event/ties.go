@@ -8,30 +8,18 @@ import (
 const (
 	crowd     = 24 // the most entries that are worth sorting by insertion
 	digitBits = 11 // the most that one pass of the radix sort takes
+	rankBits  = 32
 )
 
 // sortCrowd sorts entries whose times are equal or close, in linear time.
 //
-// Such keys differ in few bits. Those are packed into one word, the entry's rank, which takes the place of its Time
-// while the sort works. So it seldom has to look at the events themselves.
+// Such keys differ in few bits. The first 32 of those make an entry's rank. What is sorted is words that hold a rank
+// above an entry's index, as they take half the cache that entries would, and spare most looks at the events.
 func (q *Queue) sortCrowd(run []Entry) {
-	if len(run) <= 4 {
-		q.insertionSort(run)
-		return
-	}
 	q.scratch.Reserve(len(run))
-	if time := run[0].Time; !q.sortByRank(run) {
-		for i := range run {
-			run[i].Time = time
-		}
-		return
-	}
-	for i := range run {
-		run[i].Time = q.pool.At(run[i].Slot).Time
-	}
+	q.ranks.Reserve(2 * len(run))
+	q.sortByRank(run, q.ranks.Items[:len(run)], q.ranks.Items[len(run):][:len(run)])
 }
-
-func rank(e *Entry) uint64 { return math.Float64bits(e.Time) }
 
 // field is one part of a key in a rank: the bits of it that are taken, and how far they are rotated.
 type field struct {
@@ -51,7 +39,7 @@ type packing struct {
 // take returns the field for the next part of a key, in which some bits vary.
 func (p *packing) take(varying uint64) field {
 	top := bits.Len64(varying)
-	width := min(top-bits.TrailingZeros64(varying), 64-p.used)
+	width := min(top-bits.TrailingZeros64(varying), rankBits-p.used)
 	if width <= 0 {
 		return field{}
 	}
@@ -78,86 +66,98 @@ func (p *packing) plan(pool *Pool, run []Entry) {
 	}
 }
 
-// sortByRank sorts entries, leaves ranks in place of their times, and reports whether those times differed.
-func (q *Queue) sortByRank(run []Entry) bool {
+// rank makes the word of each entry.
+func (p *packing) rank(pool *Pool, run []Entry, ranks []uint64) {
+	sent, sender, n := p.sent, p.sender, p.n
+	for i := range run {
+		e := pool.At(run[i].Slot)
+		ranks[i] = sent.of(math.Float64bits(e.Sent)) | sender.of(uint64(e.Sender)) | n.of(uint64(e.N)) | uint64(i)
+	}
+	for i := 0; i < len(run) && p.time.mask|p.depth.mask != 0; i++ { // most crowds are of one instant
+		e := pool.At(run[i].Slot)
+		ranks[i] |= p.time.of(math.Float64bits(e.Time)) | p.depth.of(uint64(e.Depth))
+	}
+}
+
+// sortByRank is sortCrowd, given two words of working space for each entry.
+func (q *Queue) sortByRank(run []Entry, ranks, spare []uint64) {
+	if len(run) <= 4 {
+		q.insertionSort(run)
+		return
+	}
 	var p packing
 	if p.plan(q.pool, run); p.used == 0 {
-		return false // an event and its cancelled copies
+		return // an event and its cancelled copies
 	}
-	for i := range run {
-		e := q.pool.At(run[i].Slot)
-		run[i].Time = math.Float64frombits(p.time.of(math.Float64bits(e.Time)) | p.depth.of(uint64(e.Depth)) |
-			p.sent.of(math.Float64bits(e.Sent)) | p.sender.of(uint64(e.Sender)) | p.n.of(uint64(e.N)))
-	}
+	p.rank(q.pool, run, ranks)
+	sorted := rankBits
 	if len(run) <= crowd {
-		q.insertByRank(run)
-		return p.time.mask != 0
+		insertRanks(ranks)
+	} else {
+		width := min((p.decisive+1)/2, bits.Len(uint(len(run)))-1, digitBits)
+		q.radixSort(ranks, spare, width)
+		sorted = 2 * width
 	}
-	width := min((p.decisive+1)/2, bits.Len(uint(len(run))), digitBits)
-	q.radixSort(run, width)
-
-	// What is still out of order lies in groups that share the bits that were sorted.
-	rest, last := uint(64-2*width)%64, rank(&run[0])
-	for i := 1; i < len(run); i++ {
-		this := rank(&run[i])
-		if this <= last {
-			from := i - 1
-			for from > 0 && rank(&run[from-1])>>rest == this>>rest {
-				from--
-			}
-			for i+1 < len(run) && rank(&run[i+1])>>rest == this>>rest {
-				i++
-			}
-			if group := run[from : i+1]; len(group) <= crowd {
-				q.insertByRank(group)
-			} else {
-				q.sortByRank(group)
-				group[len(group)-1].Time = math.Float64frombits(this) // where the next group's search for its start ends
-			}
+	unsorted, ordered, last := q.scratch.Items[:copy(q.scratch.Items, run)], true, int64(-1)
+	for i, word := range ranks {
+		run[i] = unsorted[uint32(word)]
+		if int64(word>>rankBits) <= last {
+			ordered = false
 		}
-		last = this
+		last = int64(word >> rankBits)
 	}
-	return p.time.mask != 0
-}
-
-func (q *Queue) insertByRank(run []Entry) {
-	for i := 1; i < len(run); i++ {
-		e, j := run[i], i
-		for ; j > 0 && rank(&e) <= rank(&run[j-1]); j-- {
-			if rank(&e) == rank(&run[j-1]) && !q.pool.At(e.Slot).Before(&q.pool.At(run[j-1].Slot).Key) {
-				break
-			}
-			run[j] = run[j-1]
+	// What may still be out of order lies in groups that share the bits that were sorted. The first bit parts them.
+	for i, rest := 1, uint(64-sorted)%64; !ordered && i < len(ranks); i++ {
+		if ranks[i]>>rankBits > ranks[i-1]>>rankBits {
+			continue
 		}
-		run[j] = e
+		from, shared := i-1, ranks[i]>>rest
+		for from > 0 && ranks[from-1]>>rest == shared {
+			from--
+		}
+		for i+1 < len(ranks) && ranks[i+1]>>rest == shared {
+			i++
+		}
+		word := ranks[i] // where the next group's search for its start ends
+		q.sortByRank(run[from:i+1], ranks[from:i+1], spare[from:i+1])
+		ranks[i] = word
 	}
 }
 
-// radixSort sorts entries by the two leading digits of their ranks, and keeps the order of those that share them.
-func (q *Queue) radixSort(run []Entry, width int) {
+func insertRanks(ranks []uint64) {
+	for i := 1; i < len(ranks); i++ {
+		word, j := ranks[i], i
+		for ; j > 0 && word < ranks[j-1]; j-- {
+			ranks[j] = ranks[j-1]
+		}
+		ranks[j] = word
+	}
+}
+
+// radixSort sorts words by their two leading digits, and keeps the order of those that share them.
+func (q *Queue) radixSort(ranks, spare []uint64, width int) {
 	const most = 1<<digitBits - 1
 	q.starts.Reserve(2 << digitBits)
-	spare := q.scratch.Items[:len(run)]
 	highs, lows := (*[most + 1]uint32)(q.starts.Items), (*[most + 1]uint32)(q.starts.Items[1<<width:])
 	high, low, mask := uint(64-width)%64, uint(64-2*width)%64, uint64(1<<width-1)&most
 	clear(q.starts.Items[:2<<width])
-	for i := range run {
-		highs[rank(&run[i])>>high&most]++
-		lows[rank(&run[i])>>low&mask]++
+	for _, word := range ranks {
+		highs[word>>high&most]++
+		lows[word>>low&mask]++
 	}
 	var highSum, lowSum uint32
 	for digit := range mask + 1 {
 		highs[digit&most], highSum = highSum, highSum+highs[digit&most]
 		lows[digit&most], lowSum = lowSum, lowSum+lows[digit&most]
 	}
-	for i := range run {
-		place := &lows[rank(&run[i])>>low&mask]
-		spare[*place] = run[i]
-		*place++
+	for _, word := range ranks {
+		place := &lows[word>>low&mask]
+		at := *place
+		*place, spare[at] = at+1, word
 	}
-	for i := range spare {
-		place := &highs[rank(&spare[i])>>high&most]
-		run[*place] = spare[i]
-		*place++
+	for _, word := range spare {
+		place := &highs[word>>high&most]
+		at := *place
+		*place, ranks[at] = at+1, word
 	}
 }

@@ -90,6 +90,13 @@ func (m *Model) linksOf(entity uint32) []uint32 {
 	return m.linkTo[m.linkStart[entity]:m.linkStart[entity+1]]
 }
 
+// nthLink reports whether an entity's nth link leads to another. It is a guess that spares most calls of linked, as many
+// entities have one link, or send along each in turn.
+func (m *Model) nthLink(from, nth, to uint32) bool {
+	at := uint64(m.linkStart[from]) + uint64(nth)
+	return at < uint64(m.linkStart[from+1]) && m.linkTo[at] == to
+}
+
 func (m *Model) linked(from, to uint32) bool {
 	links := m.linksOf(from)
 	if len(links) == 0 {

@@ -12,7 +12,8 @@ func (m *Machine) Post(t *MessageType, to int, delay float64) unsafe.Pointer {
 	at, h := m.Now+delay, m.Head
 	entity := t.first + uint32(to)
 	if m.phase >= replaying || uint(to) >= uint(t.count) || !(delay >= 0 && at <= math.MaxFloat64) || h.Sends == math.MaxUint32 ||
-		(delay < m.lookahead || m.linked) && entity != m.Entity && (delay < m.lookahead || !m.Model.linked(m.Entity, entity)) {
+		(delay < m.lookahead || m.linked) && entity != m.Entity &&
+			(delay < m.lookahead || !m.Model.nthLink(m.Entity, h.Sends, entity) && !m.Model.linked(m.Entity, entity)) {
 		if !m.vet(t.Kind, to, delay) {
 			h.Sends++
 			return unsafe.Pointer(&m.scratch[0])
