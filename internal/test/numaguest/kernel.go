@@ -70,8 +70,10 @@ func privatePages(pid int) (count pages) {
 func sharedPages(pid int, offset uintptr, bytes int) (count pages, err error) {
 	var base uintptr
 	for line := range strings.Lines(read("/proc/%d/maps", pid)) {
-		if base == 0 && strings.Contains(line, "/memfd:twrun") {
-			_, _ = fmt.Sscanf(line, "%x-", &base) // checked below
+		// The model's file has a longer name, and the hold's one page is too short.
+		var from, to uintptr
+		if _, err := fmt.Sscanf(line, "%x-%x", &from, &to); err == nil && strings.Contains(line, "/memfd:twrun ") && to-from >= offset+uintptr(bytes) {
+			base = from
 		}
 	}
 	if base == 0 {
