@@ -77,7 +77,8 @@ func (p *pace) ran(l *LP, events int) {
 	// so where those could spread to further LPs, they may not take it beyond half of the pending events.
 	early := l.Executed < maxQuantum && uint64(events) >= l.Executed/8 &&
 		(l.LPs <= 2 || 2*events < max(l.m.Queue.Len(), periodQuanta))
-	if p.period.quanta++; p.period.quanta >= periodQuanta || early {
+	// A protocol may let quanta pass without an event, and a period of only those would measure nothing.
+	if p.period.quanta++; (p.period.quanta >= periodQuanta || early) && l.Executed > p.period.executed {
 		p.resize(l)
 	}
 }

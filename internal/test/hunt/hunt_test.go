@@ -229,6 +229,19 @@ func TestTestbedGivesTheSequentialResult(t *testing.T) {
 	}
 }
 
+// In this trial the filter lets a whole period of an LP's quanta pass without an event, so there is nothing to size them by.
+func TestQuantaWithoutEventsDoNotStallAnLP(t *testing.T) {
+	result, err := randomTrial(2020398).compare()
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, each := range result.PerLP {
+		if each.Quantum < 1 || result.RolledBack == 0 {
+			t.Errorf("LP %d has a quantum of %d, and %d events were undone", i, each.Quantum, result.RolledBack)
+		}
+	}
+}
+
 func TestTestbedRepeatsItself(t *testing.T) {
 	for seed := range uint64(20) {
 		tr := randomTrial(seed + 1)
