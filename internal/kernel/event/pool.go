@@ -158,7 +158,7 @@ func (p *Pool) MostBytes() int { return p.stocked[len(p.stocked)-1].Bytes() }
 
 // MeanBytes is what the events in the pool take on average.
 func (p *Pool) MeanBytes() int {
-	if slots, bytes := p.Live(); p.mixed && slots > 0 {
+	if slots, bytes := p.Live(); slots > 0 {
 		return bytes / slots
 	}
 	return p.MostBytes()

@@ -7,7 +7,7 @@ func (l *LP) eventDoomed() bool {
 	l.links.Receive(inbox)
 	for words := range Records(inbox.All(), l.m.Sizes) {
 		record := recordAt(words, 0)
-		if l.preempted || record.Entity == key.Entity && record.Ticket() != signalTicket && (record.Before(key) || isAnti(record) && record.Key == *key) {
+		if record.Entity == key.Entity && record.Ticket() != signalTicket && (record.Before(key) || isAnti(record) && record.Key == *key) {
 			l.preempted = true
 			break
 		}
